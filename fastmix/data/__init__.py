@@ -1,0 +1,1 @@
+"""Life data, and reading it from files."""

@@ -1,0 +1,209 @@
+"""Rows of times and counts, whatever scheme censored them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastmix.data import columns
+from fastmix.data.columns import Label
+from fastmix.errors import DataError, FastmixWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class LifeData:
+    """The outcome of a life test.
+
+    Parameters
+    ----------
+    time
+        Each row's failure time, or the time at which its units were last seen running.
+    failed
+        True (or 1) for a failure, false (or 0) for a unit still running.
+    component
+        The label of a failure; None or NaN where unknown. A survivor has no label, and one given is ignored.
+    count
+        The number of units on the row.
+    upper
+        A failure with a finite `upper` lies in (time, upper]; time 0 makes it left-censored.
+    entry
+        The age at which the units came under observation (left truncation).
+
+    Attributes
+    ----------
+    time, failed, count, upper, entry
+        Read-only arrays, a value for each row. `upper` is NaN and `entry` is 0 where there is none.
+    labels
+        The distinct labels, sorted.
+    codes
+        Each row's position in `labels`, or -1.
+
+    Examples
+    --------
+    >>> LifeData([12.0, 30.5, 40.0], failed=[True, True, False], count=[1, 1, 8])
+    <LifeData: 10 units, 2 failures>
+    """
+
+    __slots__ = ("_codes", "_count", "_entry", "_upper", "failed", "labels", "n", "n_failures", "time")
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        failed: ArrayLike = True,
+        component: Any = None,
+        count: ArrayLike = 1,
+        upper: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+    ) -> None:
+        self.time = columns.times(time)
+        rows = len(self.time)
+        self.failed = columns.flags(failed, rows)
+        self._count = None if type(count) is int and count == 1 else columns.counts("count", count, rows)
+        self._upper = None if upper is None else self._checked_upper(upper, flags_given=failed is not True)
+        self._entry = None if entry is None else self._checked_entry(entry)
+        self.labels: tuple[Label, ...] = ()
+        self._codes = None
+        if component is not None:
+            self.labels, self._codes = columns.labels(component, self.failed)
+        if self._count is None:
+            self.n, self.n_failures = rows, int(np.count_nonzero(self.failed))
+        else:
+            self.n, self.n_failures = int(self._count.sum()), int(self._count @ self.failed)
+            if self.n == 0:
+                raise DataError("The data have no units: every count is 0.")
+
+    def _checked_upper(self, values: ArrayLike, flags_given: bool) -> NDArray[np.float64]:
+        upper = columns.numbers("upper", values, len(self.time))
+        columns.refuse(upper < self.time, "upper ({}) is below the lower time ({})", upper, self.time)
+        if not flags_given and np.isinf(upper).any():
+            warnings.warn(
+                "Rows with an infinite upper are taken as exact failures. If those units were still running, "
+                "pass failed=np.isfinite(upper).",
+                FastmixWarning,
+                stacklevel=3,
+            )
+        upper[np.isinf(upper) | (upper == self.time)] = np.nan
+        columns.refuse(~np.isnan(upper) & ~self.failed, "a unit still running cannot have an upper time ({})", upper)
+        return columns.frozen(upper)
+
+    def _checked_entry(self, values: ArrayLike) -> NDArray[np.float64]:
+        entry = columns.numbers("entry", values, len(self.time))
+        entry[np.isnan(entry)] = 0.0
+        columns.refuse(entry < 0, "entry ({}) is negative", entry)
+        columns.refuse(entry > self.time, "entry ({}) is after the exit time ({})", entry, self.time)
+        return columns.frozen(entry)
+
+    @property
+    def count(self) -> NDArray[np.int64]:
+        return columns.constant(1, len(self.time)) if self._count is None else self._count
+
+    @property
+    def upper(self) -> NDArray[np.float64]:
+        return columns.constant(np.nan, len(self.time)) if self._upper is None else self._upper
+
+    @property
+    def entry(self) -> NDArray[np.float64]:
+        return columns.constant(0.0, len(self.time)) if self._entry is None else self._entry
+
+    @property
+    def codes(self) -> NDArray[np.int64]:
+        return columns.constant(-1, len(self.time)) if self._codes is None else self._codes
+
+    @property
+    def component(self) -> NDArray[np.object_]:
+        """Each row's label, or None."""
+        return np.array([*self.labels, None], dtype=object)[self.codes]
+
+    @classmethod
+    def from_failures(cls, failures: Sequence[Any], n: int | None = None, stop: float | None = None) -> LifeData:
+        """Build the data of a test that stopped at one time.
+
+        Parameters
+        ----------
+        failures
+            One list of failure times for each component. A single list is unlabelled.
+        n
+            The units on test; by default the number of failures.
+        stop
+            When the test ended; by default the last failure.
+
+        Examples
+        --------
+        >>> LifeData.from_failures([[1.2, 3.1], [0.4]], n=5, stop=4.0)
+        <LifeData: 5 units, 3 failures (1: 2, 2: 1)>
+        """
+        groups = [columns.numbers("failures", group) for group in columns.groups(failures)]
+        time = np.concatenate(groups)
+        if len(time):
+            columns.times(time)
+        survivors = 0 if n is None else int(columns.counts("n", n, 1)[0]) - len(time)
+        if survivors < 0:
+            raise DataError(f"There are {len(time)} failures, more than the n = {n} units on test.")
+        if stop is None and survivors and not len(time):
+            raise DataError("With no failures, give stop, the time at which the test ended.")
+        last = time.max(initial=0.0)
+        stop = last if stop is None else float(columns.numbers("stop", stop, 1)[0])
+        if not last <= stop < np.inf:
+            raise DataError(f"stop ({stop:g}) must be finite, and not before the last failure ({last:g}).")
+        rows = len(time) + (survivors > 0)
+        label = np.repeat(np.arange(1, len(groups) + 1), [len(group) for group in groups])
+        return cls(
+            np.append(time, stop)[:rows],
+            failed=np.arange(rows) < len(time),
+            component=np.append(label, 0)[:rows] if len(groups) > 1 else None,
+            count=np.append(np.ones(len(time)), survivors)[:rows],
+        )
+
+    @classmethod
+    def progressive(cls, time: ArrayLike, removed: ArrayLike, component: Any = None) -> LifeData:
+        """Build a progressively censored sample: `removed[i]` units leave the test at failure `time[i]`.
+
+        Examples
+        --------
+        >>> LifeData.progressive([0.2, 0.8, 1.3], removed=[2, 0, 1])
+        <LifeData: 6 units, 3 failures>
+        """
+        failures = cls(time, component=component)
+        removals = columns.counts("removed", removed, len(failures.time))
+        keep = np.column_stack([failures.failed, removals > 0]).ravel()
+        return cls(
+            np.repeat(failures.time, 2)[keep],
+            failed=np.tile([True, False], len(removals))[keep],
+            component=None if component is None else np.repeat(failures.component, 2)[keep],
+            count=np.column_stack([failures.count, removals]).ravel()[keep],
+        )
+
+    def unlabelled(self) -> LifeData:
+        """Return the same data without the failures' labels."""
+        return LifeData(self.time, self.failed, None, self.count, self._upper, self._entry)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a DataFrame with the columns time, failed, component, count, upper and entry."""
+        import pandas as pd
+
+        frame = pd.DataFrame({name: getattr(self, name) for name in ("time", "failed", "count", "upper", "entry")})
+        frame.insert(2, "component", pd.Series(self.component, dtype=object))
+        return frame
+
+    def failures_by_label(self) -> dict[Label, int]:
+        """Return the number of failures that carry each label."""
+        totals = np.bincount(self.codes + 1, weights=self.count, minlength=len(self.labels) + 1)
+        return {label: int(total) for label, total in zip(self.labels, totals[1:])}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, LifeData):
+            return NotImplemented
+        return self.labels == other.labels and all(
+            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True)
+            for name in ("time", "failed", "codes", "count", "upper", "entry")
+        )
+
+    def __repr__(self) -> str:
+        modes = ", ".join(f"{label}: {total}" for label, total in self.failures_by_label().items())
+        return f"<LifeData: {self.n} units, {self.n_failures} failures{f' ({modes})' if modes else ''}>"

@@ -1,0 +1,1 @@
+"""The compiled kernels of fastmix. Nothing here is public API."""
