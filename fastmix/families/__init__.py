@@ -1,0 +1,1 @@
+"""Lifetime families, each from one formula."""

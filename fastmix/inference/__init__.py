@@ -1,0 +1,1 @@
+"""Estimation: maximum likelihood and the posterior."""
