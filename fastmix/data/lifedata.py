@@ -51,6 +51,8 @@ class LifeData:
     """
 
     __slots__ = ("_codes", "_count", "_entry", "_upper", "failed", "labels", "n", "n_failures", "time")
+    n: int
+    n_failures: int
 
     def __init__(
         self,
