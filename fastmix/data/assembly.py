@@ -7,20 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastmix.data import numerals
-from fastmix.data.columns import RowError
+from fastmix.data.columns import Coded, RowError
 from fastmix.data.headings import heading
-from fastmix.data.layout import SUMMARY
 from fastmix.data.lifedata import LifeData
 from fastmix.data.options import Options, ask
 from fastmix.data.roles import Roles
 from fastmix.data.statuses import Meaning, Status, read_modes, read_status
-from fastmix.data.table import Column, MixedColumn, Table, TextColumn
+from fastmix.data.table import Column, NumberColumn, Table, TextColumn
 from fastmix.errors import DataError
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-_OWN_HEADER = ["time", "failed", "component", "count", "upper", "entry"]
-_SUMMARY_LINE = re.compile(r"\n(?:grand |sub-?)?(?:total|sum|mean|average)")
+_TOTAL = re.compile(r"(?:grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
 @dataclass
@@ -65,22 +63,14 @@ class _Assembler:
 
     def _refuse_totals(self) -> None:
         """A total among the data is known only by its label, which may stand in a column that is not read."""
-        for column in self.table.columns[:2]:
-            if isinstance(column, TextColumn):
-                suspect = any(_SUMMARY_LINE.search("\n" + block.lower()) for block in column.blocks)
-            else:
-                suspect = isinstance(column, MixedColumn)
-            if suspect and not (self._verbatim and column is self.roles.get("component")):
-                cells, codes = column.distinct
-                labels = np.array([isinstance(cell, str) and bool(SUMMARY.fullmatch(cell)) for cell in cells])
-                totals = np.array([labels[place] and "total" in str(cell).lower() for place, cell in enumerate(cells)])
-                bad = totals[codes]
-                bad[-1] = labels[codes[-1]] and labels[codes].sum() <= labels.sum()
-                self.table.refuse(bad, column, "{} marks a summary among the data. Remove the row")
-
-    @property
-    def _verbatim(self) -> bool:
-        return [column.name for column in self.table.columns if column.name] == _OWN_HEADER
+        for column in self.table.columns[:3]:
+            if self.table.is_own or isinstance(column, NumberColumn):
+                continue
+            if isinstance(column, TextColumn) and not any("total" in block.lower() for block in column.blocks):
+                continue
+            cells, codes = column.distinct
+            totals = np.array([isinstance(cell, str) and bool(_TOTAL.fullmatch(cell)) for cell in cells])
+            self.table.refuse(totals[codes], column, "{} marks a total among the data. Remove the row")
 
     def _marked(self, column: Column) -> numerals.Numbers:
         return numerals.parse(self.table, column, self.options.decimal)
@@ -186,7 +176,7 @@ class _Assembler:
         source, side = np.nonzero(counts)
         return _Rows(time[source], side == 0, counts[source, side], source=source)
 
-    def _modes(self, rows: _Rows) -> NDArray[np.object_] | None:
+    def _modes(self, rows: _Rows) -> Coded | None:
         column = self.roles.get("component")
         if column is None:
             return None
@@ -194,5 +184,5 @@ class _Assembler:
         if rows.source is not None:
             failed = np.zeros(len(self.table.rows), bool)
             failed[rows.source[rows.failed]] = True
-        labels, codes = read_modes(self.table, column, failed, column is self.roles.get("status"), self._verbatim)
-        return np.array(labels, dtype=object)[codes if rows.source is None else codes[rows.source]]
+        labels, codes = read_modes(self.table, column, failed, column is self.roles.get("status"), self.table.is_own)
+        return Coded(labels, codes if rows.source is None else codes[rows.source])

@@ -1,7 +1,7 @@
 """Turning the arguments of `LifeData` into checked arrays. Messages count rows from 1."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,24 +145,38 @@ def label(cell: Any) -> Label | None:
     raise DataError(f"A label must be text or a number, not {cell!r:.60}.")
 
 
+class Coded(NamedTuple):
+    """Labels given as the distinct ones and each row's position among them, which spares a step for every row."""
+
+    distinct: list[Label | None]
+    positions: NDArray[np.int32]
+
+
 def labels(values: Any, failed: NDArray[np.bool_]) -> tuple[tuple[Label, ...], NDArray[np.int64]]:
     """Return the sorted labels of the failures, and each row's position among them (-1 for none)."""
-    column = np.asarray(values) if hasattr(values, "dtype") else np.array(values, dtype=object)
-    if column.ndim == 0:
-        column = np.full(len(failed), column)
-    _check_shape("component", column, len(failed))
-    if column.dtype.kind in "fiubU":
-        distinct, position = np.unique(column[failed], return_inverse=True)
-        found = [label(cell) for cell in distinct]
-    else:
-        seen: dict[Any, int] = {}
-        try:
-            position = np.array([seen.setdefault(cell, len(seen)) for cell in column[failed]], dtype=np.int64)
-        except TypeError:
-            raise DataError("A label must be text or a number.") from None
-        found = [label(cell) for cell in seen]
+    found, position = _distinct_labels(values, failed)
     ordered = sorted({name for name in found if name is not None}, key=lambda name: (isinstance(name, str), name))
     place = {name: code for code, name in enumerate(ordered)}
     codes = np.full(len(failed), -1, dtype=np.int64)
     codes[failed] = np.array([-1 if name is None else place[name] for name in found], dtype=np.int64)[position]
     return tuple(ordered), frozen(codes)
+
+
+def _distinct_labels(values: Any, failed: NDArray[np.bool_]) -> tuple[list[Label | None], NDArray[Any]]:
+    if isinstance(values, Coded):
+        position = values.positions[failed]
+        used = np.bincount(position, minlength=len(values.distinct))
+        return [name if rows else None for name, rows in zip(values.distinct, used)], position
+    column = np.asarray(values) if hasattr(values, "dtype") else np.array(values, dtype=object)
+    if column.ndim == 0:
+        column = np.full(len(failed), column)
+    _check_shape("component", column, len(failed))
+    if column.dtype.kind in "fiubU":
+        distinct, inverse = np.unique(column[failed], return_inverse=True)
+        return [label(cell) for cell in distinct], inverse
+    seen: dict[Any, int] = {}
+    try:
+        places = np.array([seen.setdefault(cell, len(seen)) for cell in column[failed]], dtype=np.int64)
+    except TypeError:
+        raise DataError("A label must be text or a number.") from None
+    return [label(cell) for cell in seen], places

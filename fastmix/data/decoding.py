@@ -14,7 +14,7 @@ _MARKS = (
 )
 # Where the zero bytes of an ASCII character fall, in each group of four bytes.
 _ZEROS = {"utf-32-le": (1, 2, 3), "utf-32-be": (0, 1, 2), "utf-16-le": (1, 3), "utf-16-be": (0, 2)}
-_CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874"]
+_CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
 _SAMPLE = 1 << 16
 
 
@@ -94,8 +94,15 @@ def _code_page(sample: bytes) -> str:
     # Western text has its accents singly among ASCII letters, which is too little for a statistical detector.
     if not re.search(rb"[\x80-\xff]{3}|(?<![A-Za-z])(?:[\x81-\x9f][\x40-\xff]){2}", sample):
         return "cp1252"
+    # The detector needs more text than a few labels give, so two plain signs come first: words that are all spelt as
+    # Cyrillic ones are, and first bytes that lie beyond the Korean syllables.
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if all(re.fullmatch(rb"[\xa8\xc0-\xdf]?[\xb8\xe0-\xff]*|\xa0|\xb9", run) for run in runs):
+        return "cp1251"
+    korean = all(byte <= 0xC8 for run in runs for byte in run[::2])
+    pages = [page for page in _CODE_PAGES if korean or page != "cp949"]
     from charset_normalizer import from_bytes
 
     cells = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", sample) if not cell.isascii())
-    best = from_bytes(b" ".join(cells), cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(b" ".join(cells), cp_isolation=pages).best()
     return best.encoding if best else "cp1252"

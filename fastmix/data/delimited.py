@@ -17,7 +17,7 @@ from fastmix.data.table import HEAD, Table, TextColumn, quoted
 from fastmix.errors import DataError
 
 BLOCK = 1 << 18
-_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _SIMPLE_QUOTES = r'(?:[^"]*+(?<![^{0}\n])"[^"{0}\n]*+"(?![^{0}\n]))*+[^"]*+'
 
 
@@ -57,8 +57,8 @@ def read_text(text: str, options: Options) -> Table:
 
 
 def _cleaned(text: str) -> str:
-    head = text[:4096].rstrip("\0")
-    if len(_CONTROL.findall(head)) > 2 + len(head) // 10 and len(_CONTROL.findall(head.replace("\0", ""))) > 1:
+    head = text[:4096]
+    if len(_CONTROL.findall(head)) > 2 + len(head) // 40:
         raise DataError("This is not text, a workbook or Parquet. Save the data as CSV or xlsx.")
     if re.match(r"\s*(?:<[?!a-zA-Z]|\{\s*[\"\\]|\[\s*[\[{]|%PDF)", head):
         raise DataError("This is HTML, XML, JSON or a document, not a table. Save the data as CSV or xlsx.")
@@ -68,6 +68,11 @@ def _cleaned(text: str) -> str:
     if "\0" in text:
         # Padding after a cell is dropped. A NUL before a digit stays, so that two numbers are never joined.
         text = re.sub(r"\0++(?![\d.])", "", text)
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
+    if "\xa0" in text:
+        # Between digits a no-break space separates thousands, even where spaces separate cells.
+        text = re.sub(r"\xa0(?:(?!\d{3}(?!\d))|(?<!\d\xa0))", " ", text)
     return text.replace("\ufeff", "")
 
 
@@ -128,7 +133,7 @@ def _footer(text: str, start: int, dialect: Dialect) -> tuple[int, list[tuple[in
     while (cut := text.rfind("\n", start, stop)) >= 0 and len(text) - stop < BLOCK:
         line = text[cut + 1 : stop]
         row = dialect.split(line)
-        if line.count('"') % 2 or not (is_rule(row) or is_footer(row)):
+        if line.count('"') % 2 or line == '""' or not (is_rule(row) or is_footer(row)):
             break
         if not is_rule(row):
             found.insert(0, (text.count("\n", 0, cut) + 2, row))
@@ -195,9 +200,9 @@ class _Splitter:
                 return None
             if self.dialect.gaps and width == 1:
                 delimiter = "\t"
-            elif re.search(r"[^\S \t\n]", block):
+            elif not block.isascii() and re.search(r"[^\S \t\n]", block):
                 return None
-            else:
+            elif any(gap in f"\n{block}\n" for gap in ("\t", "  ", " \n", "\n ")):
                 block = "\n".join(map(" ".join, map(str.split, block.split("\n"))))
         elif '"' in block:
             if not re.fullmatch(_SIMPLE_QUOTES.format(re.escape(delimiter)), block):
@@ -216,8 +221,10 @@ class _Splitter:
         return None if repeats or empty or any(map(any, columns[self.width :])) else columns[: self.width]
 
     def _rows(self, block: str, first: int) -> tuple[list[int], list[list[str]]]:
-        numbers, rows = [], []
-        for number, row in self._records(block, first):
+        numbers, rows, lines = [], [], block.split("\n")
+        for number, row in self._records(lines, first):
+            if self.width == 1 and lines[number - first] == '""':
+                row = ["NA"]  # A missing value as pandas writes it, not an empty line.
             if not any(row) or (row[0][:1] in "-=_+:|~`\x1a" and is_rule(row)):
                 continue
             if row == self.header or (row[0][:1] == "#" and self._is_comment(row)):
@@ -233,8 +240,7 @@ class _Splitter:
         # "#A12" is as likely to be a unit's name as a comment.
         return is_comment(row[0]) and (not any(map(is_number, row[1:])) or re.match(r"#+( |$)", row[0]) is not None)
 
-    def _records(self, block: str, first: int) -> Iterator[tuple[int, list[str]]]:
-        lines = block.split("\n")
+    def _records(self, lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
         if self.dialect.spaced:
             yield from enumerate(map(self.dialect.split, lines), first)
             return

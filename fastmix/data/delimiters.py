@@ -15,7 +15,7 @@ from fastmix.data.options import SPACES, Options
 
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+(?: \+(?![^ \t]))?)')
 _WIDE_GAP = re.compile(r"[ \t]{2,}|\t")
-_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
+_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "white space"}
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,15 @@ class Dialect:
 
     def split_header(self, line: str, width: int) -> list[str]:
         """Split a line that may be a header over `width` columns, keeping names of several words whole."""
-        if is_comment(line) and self.split(line)[0] != "#" and not heading(self.split(line)[0]).role.endswith("s"):
-            line = line.lstrip("# ")
         cells = self.split(line)
+        if is_comment(line) and not any(map(is_number, cells)):
+            # "#" also heads a column of row numbers, and "# failed" one of counts.
+            counts = cells[0] == "#" or heading(cells[0]).role in ("failures", "suspensions")
+            if not counts or (self.spaced and len(cells) != width):
+                line = line.lstrip("# ")
+                cells = self.split(line)
         if not self.spaced or len(cells) <= width or all(map(is_number, cells)):
             return cells
-        if cells[0] == "#":
-            return self.split_header(line.lstrip("# "), width)
         wide = _WIDE_GAP.split(line.strip())
         if len(wide) == width and not is_number(cells[0]) and not any(map(is_number, wide)):
             return wide
@@ -93,7 +95,8 @@ def find_dialect(lines: list[str], options: Options) -> Dialect:
 
 
 def _plausible(lines: list[str], options: Options) -> Iterator[str]:
-    lines = [line for line in lines if not is_footer([line])]
+    while lines and is_footer(lines[-1:]) and not re.search(r"[\t;,|]\d", lines[-1]):
+        lines = lines[:-1]
     numbered = sum(bool(re.search(r"\d", line)) and not is_comment(line) for line in lines[len(lines) // 2 :])
     for delimiter in "\t;|,":
         if not any(delimiter in line.strip() for line in lines):
@@ -115,6 +118,7 @@ def _commas_in_numbers(lines: list[str], options: Options) -> bool:
     numbered = [any(map(is_number, row)) for row in rows]
     if 2 * sum(numbered[len(rows) // 2 :]) <= len(rows) - len(rows) // 2:
         return False
+    # The data start at the first two lines in a row that hold a number.
     first = next(place for place in range(len(rows)) if all(numbered[place : place + 2]) or place == len(rows) - 1)
     body = [cell for row in rows[first:] for cell in row if "," in cell]
     if not body or 10 * sum(map(is_number, body)) < 9 * len(body):
@@ -122,12 +126,14 @@ def _commas_in_numbers(lines: list[str], options: Options) -> bool:
     for line in lines:
         names = Dialect(",").split(line)
         if len(names) > 1 and not any(map(is_number, names)):
+            # "Time, hours" heads one column, and any other header with a comma heads several.
             if len(names) == 2 and ", " in line and words.fold(names[1]) in words.UNITS:
                 return True
             if line == lines[max(first - 1, 0)] or sum(heading(name).rank > 1 for name in names) > 1:
                 return False
     if options.decimal == "," or usual_width(rows[first:]) > 1:
         return True
+    # "12,1" over "30,0" is far likelier a time and a status than two decimals.
     if all(re.search(r",[012]$", line) for line in lines[first:]) or "status" in options.columns:
         return False
     uneven = len({line.count(",") for line in lines[first:]}) > 1
@@ -154,6 +160,16 @@ def _tabbed(lines: list[str]) -> Dialect:
     return plain
 
 
+def _spaces_in_numbers(body: list[str], named: bool) -> bool:
+    """Say whether each line is one number with spaces in it, as in "1 234,5" or "12 h", and not "120 130"."""
+    if not all(map(is_number, body)) or not any(" " in line for line in body):
+        return False
+    if all(re.search(r"\d (?:[^\W\d]{2,}|h)$", line) for line in body):
+        return True
+    telling = any(re.search(r"\d 0\d\d|\d \d{3},", line) for line in body)
+    return telling or (named and sum(" " not in line for line in body) > 1)
+
+
 def _spaced(lines: list[str]) -> Dialect:
     plain, wide = Dialect(SPACES), Dialect(SPACES, _WIDE_GAP)
     lines = _table_lines(lines, plain)
@@ -161,14 +177,8 @@ def _spaced(lines: list[str]) -> Dialect:
     if not body:
         return plain
     above = plain.split(lines[0]) if len(body) < len(lines) else []
-    if all(is_number(line.strip()) for line in body):
-        # One number a line, which may hold spaces: "1 234,5", "12 h".
-        grouped = any(re.search(r"\d \d", line) for line in body)
-        short = any(" " not in line.strip() for line in body)
-        one_name = bool(above) and (len(above) == 1 or heading(lines[0]).rank > 1 or "(" in lines[0])
-        timed = all(re.search(r"\d [^\W\d]{2,}|\d h$", line) for line in body)
-        if (grouped and (short or one_name)) or timed or all(" " not in line.strip() for line in body):
-            return wide
+    if _spaces_in_numbers([line.strip() for line in body], named=bool(above) and heading(lines[0]).rank > 1):
+        return wide
     if len({len(plain.split(line)) for line in body}) == 1:
         return plain
     if len({len(wide.split(line)) for line in body}) == 1 and len(wide.split(body[0])) > 1:

@@ -28,7 +28,8 @@ def read_frame(frame: Any, form: str = "") -> Table:
         if _name(label) and _name(label) not in names:
             names.append(_name(label))
             series.append(frame.index.get_level_values(level))
-    filled = frame.notna().any(axis=1).to_numpy()
+    # In a lone column an empty row is a missing time, which is an error.
+    filled = frame.notna().any(axis=1).to_numpy() | (len(names) == 1)
     columns = [_column(values if filled.all() else values[filled]) for values in series]
     return Table(columns, np.flatnonzero(filled).astype(np.int32) + 1, form).named(names)
 

@@ -13,7 +13,7 @@ from fastmix.data.table import Cell, Table, as_text, listed, quoted
 from fastmix.errors import DataError
 
 Row = Sequence[Cell]
-SUMMARY = re.compile(
+_SUMMARY = re.compile(
     r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|mean|average|avg|median|std\.? ?dev|итого|合计|合計)"
     r"(?: (?:time|hours|units|failures|count|life))? ?[:=]?",
     re.IGNORECASE,
@@ -24,6 +24,7 @@ _FOOTNOTE = re.compile(
 )
 _RULE = re.compile(r"[-=_+:|~ ]*[-=_]{3}[-=_+:|~ ]*|```\w*|\x1a")
 _MISTYPED = re.compile(r"(?:[~≈<>+-]|about|approx\.?|ca?\.|[OoIl])? ?\d")
+_STATUS_WORDS = words.FAILED | words.CENSORED
 _UNIT_WORDS = words.UNITS | words.vocabulary("pcs unit units text code none each flag label number string int float")
 
 
@@ -60,9 +61,9 @@ def is_footer(row: Row) -> bool:
     filled = [cell for cell in row if cell != ""]
     if not filled or not isinstance(filled[0], str):
         return False
-    if SUMMARY.fullmatch(re.sub(r"(?<=[:=]) ?[\d.,]+$", "", filled[0])):
+    if _SUMMARY.fullmatch(re.sub(r"(?<=[:=]) ?[\d.,]+$", "", filled[0])):
         return True
-    return _FOOTNOTE.match(filled[0]) is not None and not any(map(is_number, row))
+    return _FOOTNOTE.match(_joined(row)) is not None and not any(map(is_number, row))
 
 
 def left_out(table: Table, what: str, rows: list[tuple[int, Row]]) -> None:
@@ -83,7 +84,8 @@ def find_layout(rows: Sequence[Row], numbers: Sequence[int], options: Options, s
     """
     shape = _Shape(rows)
     given = {words.fold(name) for name in options.columns.values() if isinstance(name, str) and not name.isdigit()}
-    scores = [shape.header_score(row, given, spaced) for row in rows]
+    last = max(place for place, row in enumerate(rows) if any(map(is_number, row)))
+    scores = [shape.header_score(row, given, spaced) for row in rows[:last]]
     recognised = max(scores, default=0) > 0
     if recognised:
         top = scores.index(max(scores))
@@ -120,13 +122,14 @@ class _Shape:
                 if filled
                 else "The file is empty."
             )
-        body = body[len(body) // 2 :]
+        whole, body = body, body[len(body) // 2 :]
         self.width = max(map(width_of, body))
         numbers = Counter(place for row in body for place, cell in enumerate(row) if is_number(cell))
         texts = Counter(place for row in body for place, cell in enumerate(row) if not _number_or_gap(cell))
         self.numeric = {place for place in numbers if numbers[place] >= texts[place]} or set(numbers)
         self.filled = len(numbers | texts)
-        self.texts = {(place, cell) for row in body for place, cell in enumerate(row) if not _number_or_gap(cell)}
+        sound = filter(self.is_data, whole)
+        self.texts = {(place, cell) for row in sound for place, cell in enumerate(row) if not _number_or_gap(cell)}
 
     def has_number(self, row: Row) -> bool:
         return any(is_number(cell) for place, cell in enumerate(row) if place in self.numeric)
@@ -147,17 +150,18 @@ class _Shape:
                 _MISTYPED.match(cell) or words.is_missing(cell) or words.is_spreadsheet_error(cell) for cell in cells
             )
             or any(words.fold(cell) in ("inf", "infinity") for cell in cells)
+            or any(words.fold(str(cell)) in _STATUS_WORDS and not heading(str(cell)).role for cell in row)
         )
 
     def header_score(self, row: Row, given: set[str], spaced: bool) -> int:
         """Return 0 for a row that is not a known header, and more the more of it is known."""
         names = [cell for cell in row if isinstance(cell, str) and cell and not is_number(cell)]
         filled = sum(cell != "" for cell in row)
-        if 2 * len(names) <= filled or is_footer(row) or (spaced and filled > self.width + 1):
+        if 2 * len(names) <= filled or (spaced and filled > self.width + 1):
             return 0
         if any((place, cell) in self.texts for place, cell in enumerate(row)) and self.has_number(row):
             return 0
-        ranks = [3 if words.fold(name) in given else heading(name).rank for name in names]
+        ranks = [3 if words.fold(name) in given else heading(name).rank for name in set(names)]
         timed = any(words.fold(name) in given or heading(name).role in TIME_ROLES for name in names)
         if not timed or 2 * filled < self.filled + (filled == 1) or (self.filled == 1 and _MISTYPED.match(names[0])):
             return 0
@@ -182,6 +186,8 @@ def _with_header(rows: Sequence[Row], top: int, shape: _Shape) -> Layout:
 def _is_units(row: Row, shape: _Shape) -> bool:
     if any(map(is_number, row)) or any((place, cell) in shape.texts for place, cell in enumerate(row)):
         return False
+    if shape.filled > 1 and set(row) <= {"", "-", "–", "—"}:
+        return True
     cells = [str(cell) for place, cell in enumerate(row) if place in shape.numeric]
     return any(
         words.fold(cell) in _UNIT_WORDS
@@ -206,7 +212,8 @@ def _without_known_header(rows: Sequence[Row], shape: _Shape, spaced: bool) -> t
             first = place
             continue
         filled = sum(cell != "" for cell in row)
-        if filled >= max(shape.filled - 1, min(shape.filled, 2)) and not (spaced and filled > shape.width):
+        remark = re.search(r"\w: ", str(row[0])) or (spaced and filled > shape.width)
+        if filled >= max(shape.filled - 1, min(shape.filled, 2)) and not remark:
             return place, _with_header(rows, place, shape)
         break
     return first, Layout(first)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastmix.data import words
 from fastmix.data.options import ask
-from fastmix.data.table import Cell, Column, NumberColumn, Table, TextColumn, quoted
+from fastmix.data.table import HEAD, Cell, Column, NumberColumn, Table, TextColumn, quoted
 
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -71,10 +71,27 @@ def is_number(cell: Cell) -> bool:
     return any(pattern.fullmatch(numeral) for pattern in _NUMERAL.values())
 
 
+def _first_filled(column: Column) -> list[Cell]:
+    def filled(cells: list[Cell]) -> list[Cell]:
+        return [cell for cell in cells if not (isinstance(cell, str) and _is_gap(cell))]
+
+    return filled(column.head) or filled(column.distinct[0][:HEAD])
+
+
+def _is_gap(text: str) -> bool:
+    return words.is_missing(text) or words.is_spreadsheet_error(text) or _INFINITE.fullmatch(text) is not None
+
+
 def is_numeric(column: Column) -> bool:
-    """Say whether most of a column's first cells, missing ones apart, are numbers."""
-    cells = [cell for cell in column.head if not (isinstance(cell, str) and words.is_missing(cell))]
+    """Say whether most of a column's first values are numbers."""
+    cells = _first_filled(column)
     return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def is_text(column: Column) -> bool:
+    """Say whether a column has values, and no number among the first."""
+    cells = _first_filled(column)
+    return bool(cells) and not any(map(is_number, cells))
 
 
 def code(cell: Cell) -> Cell:
@@ -139,17 +156,20 @@ def _parse_block(
 
 def _parse_at_once(lines: str, mark: str, sides: NDArray[np.int8]) -> NDArray[np.float64] | None:
     """Read a block with no step per cell but `float`, or return None if a cell needs a closer look."""
-    if "\n+\n" in "\n" + lines:
-        return None
-    if "+\n" in lines:
+    if "+" in lines:
+        if "\n+\n" in "\n" + lines:
+            return None
         raw = np.frombuffer(lines.encode(errors="replace"), np.uint8)
         sides[:] = raw[np.flatnonzero(raw == ord("\n")) - 1] == ord("+")
         lines = lines.replace("+\n", "\n")
-    lines = lines.replace("NA\n", "\n") if "NA\n" in lines and not re.search(r"[^\n]NA\n", lines) else lines
+    if "N" in lines and not re.search(r"[^\n]NA\n", lines):
+        lines = lines.replace("NA\n", "\n")
     if lines.encode(errors="replace").translate(None, _PLAIN[mark]) and not _NUMERAL_LINES[mark].fullmatch(lines):
         return None
-    cells = lines.translate(_BARE[mark]).split("\n")[:-1]
-    if "" in cells:
+    if any(character in lines for character in ", '") or mark == ",":
+        lines = lines.translate(_BARE[mark])
+    cells = lines[:-1].split("\n")
+    if not all(cells):
         cells = [cell or "nan" for cell in cells]
     try:
         return np.fromiter(map(float, cells), np.float64, len(cells))
@@ -213,6 +233,9 @@ def _decimal_mark(table: Table, column: Column, blocks: list[str]) -> str:
     if len(others) == 1:
         return str(others.pop())
     if written == "." and (any(len(numeral) > 3 for numeral in whole) or not (whole_beside or table.delimiter == ";")):
+        if len(doubtful) > 2 and all(numerals[place].endswith("0") for place in doubtful):
+            advice = f"If the points separate thousands, add {ask(decimal=',')}"
+            table.cautions.append(f"In {column}, {quoted(example)} is read as {float(example):g}. {advice}.")
         return "."
     if written == "," and (table.delimiter == "," or (table.delimiter == ";" and not whole_beside)):
         mark = "." if table.delimiter == "," else ","

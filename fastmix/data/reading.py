@@ -200,7 +200,8 @@ def read_source(
         data, statuses = assemble(table, roles, options)
     except DataError as error:
         raise DataError(str(error) if name in ("the file", "the DataFrame") else f"{name}: {error}") from None
-    unused = [column for column in table.columns if column not in roles.values() and not is_blank(column)]
+    free = [column for column in table.columns if column not in roles.values()]
+    unused = [column for column in free if column.name or not is_blank(column)]
     return Reading(
         data,
         f"{name} ({table.form})" if table.form else name,

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmix.data import words
 from fastmix.data.headings import heading, without_units
-from fastmix.data.numerals import code, is_numeric
+from fastmix.data.numerals import code, is_numeric, is_text
 from fastmix.data.options import Options, ask
 from fastmix.data.statuses import Meaning, key, read_status, truth, values_of, word_meaning
 from fastmix.data.table import Column, Table, as_text, listed
@@ -66,6 +66,7 @@ class _Finder:
         if not self.roles.keys() & {"time", "lower", "failures"}:
             self._find_time()
         self._refuse_start_and_stop()
+        self._refuse_unread_suspensions()
         if not self.roles.keys() & {"status", "failures"} and "status" not in self.settled:
             self._settle_missing_status()
         return self.roles
@@ -130,9 +131,9 @@ class _Finder:
         if self.settled & {"status", "lower", "upper", "count"} or self.options.lists_values:
             return
         timed = "time" in self.roles or bool(self._called("time"))
-        censored = list(filter(is_numeric, self._called("suspensions", "suspension time", "censored", "removed")))
+        censored = [c for c in self._called("suspensions", "suspension time", "censored", "removed") if not is_text(c)]
         failures = [column for column in self._free() if words.fold(without_units(column.name)) in words.FAILED]
-        failures = self._called("failures") or list(filter(is_numeric, failures))
+        failures = self._called("failures") or [c for c in failures if not (is_text(c) or is_blank(c))]
         removals = bool(censored) and heading(censored[0].name).role == "removed"
         if timed or failures:
             timed = timed or bool(self._called("failure time"))
@@ -170,8 +171,8 @@ class _Finder:
     def _find_interval(self) -> None:
         if "failures" in self.roles or ("time" in self.roles and "lower" not in self.roles and self._called("lower")):
             return
-        lower = [self.roles["lower"]] if "lower" in self.roles else [c for c in self._called("lower") if is_numeric(c)]
-        upper = [c for c in self._free() if heading(c.name).role == "upper" and (is_numeric(c) or is_blank(c))]
+        lower = [self.roles["lower"]] if "lower" in self.roles else [c for c in self._called("lower") if not is_text(c)]
+        upper = [c for c in self._free() if heading(c.name).role == "upper" and not is_text(c)]
         if lower and not upper:
             upper = [column for column in self._free() if words.fold(without_units(column.name)) == "r"]
         if not lower:
@@ -196,15 +197,7 @@ class _Finder:
     def _find_mode(self) -> None:
         if "component" in self.settled:
             return
-        # A column "component" with a new value in every row names the units.
-        found = [
-            column
-            for column in self._called("component")
-            if words.fold(column.name) != "component"
-            or len(column.head) < 10
-            or len(set(column.head)) < len(column.head)
-            or self.table.columns[-1].name == "entry"
-        ]
+        found = [column for column in self._called("component") if self.table.is_own or not _names_units(column)]
         found = [column for column in found if words.fold(column.name) != "component"] or found
         if found:
             self.roles["component"] = self._only("component", found)
@@ -213,8 +206,13 @@ class _Finder:
         if "count" in self.settled:
             return
         found = self._called("count")
+        if not found and not self.options.lists_values and (failures := self._called("failures")):
+            # Up to 2 these may be status codes, and with a 0 they may be each unit's number of repairs.
+            values = _whole_numbers(failures[0])
+            if max(values, default=0) > 2 and 0 not in values and not self._called("status", "censor"):
+                self.roles["count"] = self._only("count", failures)
         if found and heading(found[0].name).rank == 1:
-            found = [column for column in found if is_numeric(column) and not _is_index(column)]
+            found = [column for column in found if not (is_text(column) or _is_index(column))]
             for column in found[:]:
                 values = _whole_numbers(column)
                 weight = words.fold(column.name).startswith("w")
@@ -267,13 +265,13 @@ class _Finder:
         found = self._called("time", "failure time")
         if not found or heading(found[0].name).rank == 1:
             found = self._called("stop") or found
-        numeric = [column for column in self._numeric() if not _is_code(column)] or self._numeric()
+        numeric = [column for column in self._numeric() if not _is_code(column)]
         if found and heading(found[0].name).rank == 1 and set(numeric) - set(found):
             found = []
         if not found and len(numeric) == 1:
             found = [c for c in numeric if heading(c.name).role not in ("suspensions", "suspension time")]
         filled = [column for column in self._free() if not is_blank(column)]
-        if not found and len(filled) == 1 and heading(filled[0].name).role in ("", "time"):
+        if not found and len(filled) == 1 and heading(filled[0].name).role in ("", "time", "covariate", "index"):
             found = filled
         if found:
             self.roles["time"] = self._only("time", found)
@@ -302,10 +300,23 @@ class _Finder:
                 f"{self._ask(entry=start[0], time=time)}. If it failed between them, add "
                 f"{self._ask(lower=start[0], upper=time)}. If they are clock readings, add a column of differences."
             )
-        for column in self._called("suspension time", "suspensions"):
-            if not self.roles.keys() & {"failures", "status"} and "status" not in self.settled:
+
+    def _refuse_unread_suspensions(self) -> None:
+        for column in self._free():
+            role = heading(column.name).role
+            if (
+                role not in ("suspension time", "suspensions", "removed")
+                or len(column.name) < 3
+                or not is_numeric(column)
+            ):
+                continue
+            if "status" in self.roles or "status" in self.settled:
+                if role != "suspension time" and not _whole_numbers(column) <= {0, 1}:
+                    self.table.cautions.append(f"The units in {column} are not counted.")
+            elif role != "removed":
                 raise DataError(
-                    f"It is not clear how {column} belongs with the times. To leave it out, add {ask(status='none')}."
+                    f"It is not clear how {column} belongs with the times. Name the other columns 'time' and "
+                    f"'failures', or leave this one out with {ask(status='none')}."
                 )
 
     def _settle_missing_status(self) -> None:
@@ -321,7 +332,8 @@ class _Finder:
         doubtful = [column for column in self._free() if self._may_be_status(column)]
         if self.options.lists_values:
             wanted = {key(value) for value in [*(self.options.failed or ()), *(self.options.censored or ())]}
-            holders = doubtful or [column for column in self._free() if wanted & set(map(key, column.head))]
+            few = [c for c in self._free() if not heading(c.name).role and len(set(c.head)) < min(len(c.head), 12)]
+            holders = doubtful or [column for column in few if wanted & set(map(key, column.head))]
             if len(holders) != 1:
                 raise DataError("Which column do failed and censored refer to? Name it with status= (--status).")
             self.roles["status"] = holders[0]
@@ -342,6 +354,11 @@ class _Finder:
         spoken = any(word_meaning(value) or truth(value) is not None for value in values if isinstance(value, str))
         marks = len(values) == 2 and (not column.name or values & {"", "x"} == values or "*" in column.head)
         return _is_code(column) or (spoken and len(values) <= 12) or marks or bool(self._comma_hint())
+
+
+def _names_units(column: Column) -> bool:
+    """Say whether a column is called "component" because each row is one."""
+    return words.fold(column.name) == "component" and len(set(column.head)) == len(column.head) >= 10
 
 
 def _glimpse(column: Column) -> str:

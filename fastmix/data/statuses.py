@@ -175,6 +175,8 @@ def _undecided(column: Column, reason: str, as_mode: bool = False) -> DataError:
         advice = f"Say which means a failure: add {ask(failed=values[:1])} or {ask(failed=values[1:])}"
     else:
         advice = f"List the values that mean a failure, as in {ask(failed=values[-2:])}, or use censored= (--censored)"
+    if heading(column.name).role == "failures":
+        advice += f". If they are numbers of failed units, add {ask(count=column.name)}"
     return DataError(f"Which rows are failures? The values in {column} are {values_of(column)}. {reason}. {advice}.")
 
 
@@ -250,6 +252,10 @@ def _matches(given: list[Cell] | None, cells: list[Cell]) -> set[Cell]:
     return {twins[value] if value not in present and twins.get(value) in present else value for value in found}
 
 
+def _ornament(text: str) -> int:
+    return text.isupper() + text.endswith(".") + (not unicodedata.is_normalized("NFKC", text))
+
+
 def read_modes(
     table: Table, column: Column, failed: NDArray[np.bool_], shared: bool, verbatim: bool
 ) -> tuple[list[Label | None], NDArray[np.int32]]:
@@ -266,7 +272,7 @@ def read_modes(
         table.refuse(clash[codes] & failed, column, "the mode is {}, but the row is a failure")
     keys = [key(cell) for cell in cells]
     spelling: dict[Cell, Cell] = {}
-    for place in np.argsort(-rows, kind="stable").tolist():
+    for place in sorted(range(len(cells)), key=lambda place: (-rows[place], _ornament(str(cells[place])))):
         cell = code(cells[place])
         usual = unicodedata.normalize("NFC", cell) if isinstance(cell, str) else cell
         if spelling.setdefault(keys[place], usual) != usual and rows[place] and keys[place] != "":

@@ -20,6 +20,7 @@ from fastmix.errors import DataError
 Cell = str | float
 Codes = NDArray[np.int32]
 HEAD = 500
+_OWN_HEADER = ["time", "failed", "component", "count", "upper", "entry"]
 
 
 def as_cell(value: Any) -> Cell:
@@ -92,6 +93,11 @@ class TextColumn(Column):
 
     @cached_property
     def distinct(self) -> tuple[list[Cell], Codes]:
+        if all(_single_characters(block) for block in self.blocks):
+            characters = np.frombuffer("".join(block[::2] for block in self.blocks).encode(), np.uint8)
+            present = np.bincount(characters) > 0
+            positions = (np.cumsum(present) - 1).astype(np.int32)
+            return [chr(byte) for byte in np.flatnonzero(present)], positions[characters]
         return encode(block.split("\n") for block in self.blocks)
 
     def cell(self, index: int) -> Cell:
@@ -101,6 +107,10 @@ class TextColumn(Column):
                 return block.split("\n")[index]
             index -= size
         raise IndexError(index)
+
+
+def _single_characters(block: str) -> bool:
+    return len(block) % 2 == 1 and block.isascii() and "\n" not in block[::2] and not block[1::2].strip("\n")
 
 
 class MixedColumn(Column):
@@ -159,9 +169,18 @@ class Table:
         """Give the columns their names and numbers."""
         if not len(self.rows):
             raise DataError("There are no rows of data.")
+        gaps = np.flatnonzero(np.diff(self.rows) > 1)
+        if len(gaps):
+            more = f" and {len(gaps) - 1} more" if len(gaps) > 1 else ""
+            self.notes.append(f"No data in row {self.rows[gaps[0]] + 1}{more}.")
         for place, column in enumerate(self.columns):
             column.name, column.number = names[place] if place < len(names) else "", place + 1
         return self
+
+    @property
+    def is_own(self) -> bool:
+        """Whether this is the table that `LifeData.to_frame` gives, whose labels need no interpreting."""
+        return [column.name for column in self.columns if column.name] == _OWN_HEADER
 
     def fault(self, index: int, column: Column, problem: str) -> DataError:
         """Return the error for one cell."""
