@@ -1,7 +1,83 @@
 """Fast inference from censored life tests."""
 
+from fastmix import priors
 from fastmix.data.lifedata import LifeData
+from fastmix.data.reading import read_data
 from fastmix.errors import DataError, FastmixError, FastmixWarning, ModelError, NoEstimateError
+from fastmix.families.catalogue import (
+    BurrXII,
+    Chen,
+    Exponential,
+    Gamma,
+    GeneralizedExponential,
+    GeneralizedLinearExponential,
+    Gompertz,
+    InverseChen,
+    InverseCompoundRayleigh,
+    InverseWeibull,
+    LogLogistic,
+    LogNormal,
+    Lomax,
+    NeverFails,
+    PowerFunction,
+    Rayleigh,
+    Weibull,
+    WeibullPH,
+)
+from fastmix.families.family import family
+from fastmix.families.mixture import Mixture
+from fastmix.inference.posterior import posterior
+from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
+from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
+from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
 from fastmix.version import __version__
 
-__all__ = ["DataError", "FastmixError", "FastmixWarning", "LifeData", "ModelError", "NoEstimateError", "__version__"]
+__all__ = [
+    "AbsoluteError",
+    "BurrXII",
+    "Chen",
+    "Complete",
+    "DataError",
+    "Entropy",
+    "Exponential",
+    "FastmixError",
+    "FastmixWarning",
+    "Gamma",
+    "GeneralizedExponential",
+    "GeneralizedLinearExponential",
+    "Gompertz",
+    "Hazard",
+    "HybridI",
+    "HybridII",
+    "InverseChen",
+    "InverseCompoundRayleigh",
+    "InverseWeibull",
+    "KLoss",
+    "LifeData",
+    "Linex",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "MeanLife",
+    "Mixture",
+    "ModelError",
+    "NeverFails",
+    "NoEstimateError",
+    "PowerFunction",
+    "Precautionary",
+    "Progressive",
+    "Quantile",
+    "Rayleigh",
+    "Reliability",
+    "ReversedHazard",
+    "SquaredError",
+    "TypeI",
+    "TypeII",
+    "Weibull",
+    "WeibullPH",
+    "__version__",
+    "family",
+    "posterior",
+    "priors",
+    "read_data",
+]

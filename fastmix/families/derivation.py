@@ -1,0 +1,149 @@
+"""Everything that follows from a family's formula: its slots as expressions, and the facts that methods need."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from itertools import combinations_with_replacement
+from operator import add, mul
+from typing import Any
+
+import numpy as np
+import sympy
+
+from fastmix.families import primitives as p
+from fastmix.families import symbolic
+from fastmix.families.formula import Formula
+from fastmix.families.logspace import Rewriter, Y
+from fastmix_kernels import slots
+from fastmix_kernels.lanes import Lanes, where
+
+
+def _coordinates(formula: Formula) -> list[Any]:
+    return [sympy.Symbol(f"u{i}", real=True) for i in range(len(formula.parameters))]
+
+
+def _function(formula: Formula, slot: int) -> tuple[Any, list[Any]]:
+    """Return what a slot computes inside the support, and its guards."""
+    source = symbolic.cumulative(formula)
+    sign_of_y = -1 if formula.support[1] <= 1 else 1 if formula.support[0] >= 1 else None
+    names = dict(zip(symbolic.parameters(formula), _coordinates(formula)))
+    rewriter = Rewriter(names, None if slot == slots.INVERSE else sign_of_y)
+    if source == 0:
+        return sympy.S({slots.SURVIVAL: 0, slots.CUMULATIVE: 0, slots.INVERSE: sympy.oo}.get(slot, -sympy.oo)), []
+    if slot == slots.INVERSE:
+        return rewriter.log(rewriter.value(symbolic.solved(source))), rewriter.guards
+    own = rewriter.value(source)
+    if slot == slots.CUMULATIVE:
+        return own, rewriter.guards
+    if slot in (slots.LOG_CUMULATIVE, slots.SURVIVAL):
+        log_own = rewriter.log(own)
+        log_sf = p.LogExtremeCdf(log_own) if formula.reversed else -own
+        return log_sf if slot == slots.SURVIVAL else log_own, rewriter.guards
+    slope = source.diff(symbolic.X) * (-1 if formula.reversed else 1)
+    log_rate = rewriter.log(rewriter.value(slope))
+    if slot == slots.DENSITY:
+        return log_rate - own, rewriter.guards
+    return log_rate - own - p.LogExtremeCdf(rewriter.log(own)) if formula.reversed else log_rate, rewriter.guards
+
+
+def _outside(formula: Formula, slot: int) -> tuple[float, float] | None:
+    """Return a slot's values below and above the support."""
+    own = (math.inf, 0.0) if formula.reversed else (0.0, math.inf)
+    return {
+        slots.DENSITY: (-math.inf, -math.inf),
+        slots.SURVIVAL: (0.0, -math.inf),
+        slots.CUMULATIVE: own,
+        slots.LOG_HAZARD: (-math.inf, math.inf),
+    }.get(slot)
+
+
+def _emit(term: Any, values: dict[Any, Lanes]) -> Lanes:
+    """Emit the instructions of an expression. `values` holds those already there, so each is computed once."""
+    if term not in values:
+        if term.is_number:
+            values[term] = values[sympy.S.Zero].like(float(term))
+        elif term.is_Add or term.is_Mul:
+            # What does not depend on the row comes first, so that the compiler can lift it out of the loop.
+            parts = sorted(term.args, key=lambda part: part.has(Y))
+            values[term] = reduce(add if term.is_Add else mul, (_emit(part, values) for part in parts))
+        elif term.is_Pow:
+            base = _emit(term.base, values) if term.exp > 0 or term.exp == -1 else _emit(1 / term.base, values)
+            values[term] = 1 / base if term.exp == -1 else reduce(mul, [base] * abs(int(term.exp)))
+        else:
+            values[term] = term.code(*(_emit(part, values) for part in term.args))
+    return values[term]
+
+
+def trace(
+    formula: Formula, free: tuple[bool, ...], slot: int, zero: Lanes, given: Sequence[Lanes]
+) -> Callable[[Lanes], list[Lanes]]:
+    """Emit what a slot needs of the parameters `given` (free ones first), and return what emits a row."""
+    order = slot % 4 if slot < slots.CUMULATIVE else 2 * (slot == slots.LOG_CUMULATIVE_JET)
+    slot = slots.LOG_CUMULATIVE if slot == slots.LOG_CUMULATIVE_JET else slot - order
+    symbols = [u for wanted in (True, False) for u, is_free in zip(_coordinates(formula), free) if is_free == wanted]
+    function, guards = _function(formula, slot)
+    jet: dict[tuple[int, ...], Any] = {(): function}
+    for degree in range(1, order + 1):
+        for index in sorted(c[::-1] for c in combinations_with_replacement(range(sum(free)), degree)):
+            jet[index] = jet[index[:-1]].diff(symbols[index[-1]])
+    constants = {sympy.S.Zero: zero, **dict(zip(symbols, given))}
+    for term in (*jet.values(), *guards):
+        for part in sympy.preorder_traversal(term):
+            if not part.has(Y):
+                _emit(part, constants)
+    (lower, upper), outside = formula.log_support, _outside(formula, slot)
+
+    def row(y: Lanes) -> list[Lanes]:
+        values = {**constants, Y: y}
+        value, *derivatives = (_emit(term, values) for term in jet.values())
+        for guard in guards:
+            value = where(_emit(guard, values) < 0, math.nan, value)
+        if outside and slot == slots.SURVIVAL:
+            # An interval may start at time 0.
+            below, above = y <= lower, y >= upper if upper < math.inf else None
+        else:
+            below, above = y < lower if lower > -math.inf else None, y > upper if upper < math.inf else None
+        for beyond, limit in zip((below, above), outside or ()):
+            if beyond is not None:
+                value, derivatives = where(beyond, limit, value), [where(beyond, 0, d) for d in derivatives]
+        return [value, *derivatives]
+
+    return row
+
+
+@cache
+def conjugates(formula: Formula) -> tuple[str, ...]:
+    """Return the parameters to which the family's own cumulative hazard is proportional."""
+    log_own = _function(formula, slots.LOG_CUMULATIVE)[0]
+    triples = zip(formula.parameters, formula.domains, _coordinates(formula))
+    return tuple(name for name, domain, u in triples if domain != "real" and not (log_own - u).has(u))
+
+
+def invertible(formula: Formula) -> bool:
+    source = symbolic.cumulative(formula)
+    return source == 0 or symbolic.solved(source) is not None
+
+
+def start_rule(formula: Formula) -> list[list[float]]:
+    """Return each coordinate's starting value as multiples of (location, log spread, log reach) of the log times.
+
+    A coordinate that is added to log x follows the location. One whose exponential multiplies such a sum undoes the
+    spread. One that multiplies log x itself deep inside the formula undoes the reach, so that nothing overflows.
+    """
+    log_own, symbols = _function(formula, slots.LOG_CUMULATIVE)[0], _coordinates(formula)
+    rule, shifts = np.zeros((len(symbols), 3)), []
+    for part in sympy.preorder_traversal(log_own):
+        if part.is_Add and Y in (linear := part.as_coefficients_dict()):
+            shifts.append([float(linear.get(symbol, 0)) for symbol in (*symbols, Y)])
+        if part.is_Mul and part.has(Y):
+            scale, rest = part.as_independent(Y)
+            outermost = part in sympy.Add.make_args(log_own)
+            powers = [f.args[0].as_coefficients_dict() for f in sympy.Mul.make_args(scale) if f.func == p.Exp]
+            if powers and (rest == Y or rest.is_Add or outermost):
+                signs = np.array([float(powers[0].get(symbol, 0)) for symbol in symbols])
+                column = 2 if rest == Y and not outermost else 1
+                rule[(signs != 0) & ~rule[:, 1:].any(axis=1), column] = -signs[(signs != 0) & ~rule[:, 1:].any(axis=1)]
+    if shifts and symbols:
+        equations = np.array(shifts)
+        rule[:, 0] = np.linalg.lstsq(equations[:, :-1], -equations[:, -1])[0].round(9)
+    return rule.tolist()

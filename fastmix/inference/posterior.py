@@ -1,0 +1,215 @@
+"""`posterior`, and what the results of all the Bayesian methods share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from fastmix import spelling
+from fastmix.data.lifedata import LifeData
+from fastmix.errors import ModelError, NoEstimateError, unknown
+from fastmix.families.model import Model, as_model
+from fastmix.inference.blocks import as_data
+from fastmix.inference.description import describe, summary_frame
+from fastmix.inference.joint_prior import JointPrior, PriorLike, joint_prior
+from fastmix.inference.methods import METHODS, Method, as_method
+from fastmix.losses import Loss, SquaredError, as_loss
+from fastmix.quantities import Estimand, as_estimand
+from fastmix.tables import Table
+from fastmix_kernels.records import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_FUTURE_UNITS = 100_000
+_SQUARED_ERROR = SquaredError()
+
+
+class Predictive:
+    """The distribution of the `s`-th failure among `m` future units."""
+
+    s: int
+    m: int
+
+    def pdf(self, y: ArrayLike) -> Any:
+        """The predictive density."""
+        raise NotImplementedError
+
+    def cdf(self, y: ArrayLike) -> Any:
+        """The probability that it comes by the time `y`."""
+        raise NotImplementedError
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The time by which it has come with probability `q`."""
+        raise NotImplementedError
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The equal-tailed prediction interval."""
+        tail = (1 - spelling.probability("level", level)) / 2
+        low, high = self.ppf([tail, 1 - tail])
+        return float(low), float(high)
+
+    def __repr__(self) -> str:
+        return f"<Predictive distribution of Y(s={self.s}, m={self.m})>"
+
+
+class Posterior:
+    """A posterior distribution. Without `of`, a method answers with a dict over the parameters.
+
+    A subclass takes its method's options as keyword-only arguments, and fills in the methods whose names start with an
+    underscore. They raise `NoEstimateError` for what does not exist.
+
+    Attributes
+    ----------
+    model, data
+        As given.
+    method
+        The method used: "exact", "lindley", "tierney-kadane" or "mcmc".
+    """
+
+    method: ClassVar[str]
+    _kinds: ClassVar[tuple[str, ...]] = ("equal-tailed", "hpd")
+
+    def __init__(self, model: Model, data: LifeData, prior: JointPrior) -> None:
+        self.model, self.data, self._prior = model, data, prior
+
+    def _estimate(self, loss: Loss, estimand: Estimand) -> float:
+        raise NotImplementedError
+
+    def _risk(self, loss: Loss, estimand: Estimand) -> float:
+        raise NotImplementedError
+
+    def _interval(self, level: float, kind: str, estimand: Estimand) -> tuple[float, float]:
+        raise self._lacks("intervals")
+
+    def _predict(self, s: int, m: int) -> Predictive:
+        raise self._lacks("predictions")
+
+    def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
+        """Return points across the bulk of a marginal posterior, and its density there, for plots."""
+        raise self._lacks("densities")
+
+    def _notes(self) -> list[str]:
+        """Return the lines to print under the table."""
+        return []
+
+    def _lacks(self, what: str) -> ModelError:
+        return ModelError(
+            f"The method {self.method} approximates expectations, and gives no {what}: use exact or mcmc."
+        )
+
+    def _each(self, answer: Any, of: Estimand | None) -> Any:
+        if of is None:
+            return {name: answer(name) for name in self.model.parameters}
+        return answer(as_estimand(self.model, of))
+
+    @property
+    def prior(self) -> dict[str, str]:
+        """Each parameter's prior, as text."""
+        return self._prior.texts(self.model)
+
+    def estimate(self, loss: Loss | str = _SQUARED_ERROR, *, of: Estimand | None = None) -> Any:
+        """Return the Bayes estimate under a loss."""
+        return self._each(lambda estimand: self._estimate(as_loss(loss), estimand), of)
+
+    def risk(self, loss: Loss | str = _SQUARED_ERROR, *, of: Estimand | None = None) -> Any:
+        """Return the posterior mean of the loss at its Bayes estimate."""
+        return self._each(lambda estimand: self._risk(as_loss(loss), estimand), of)
+
+    def interval(self, level: float = 0.95, *, kind: str = "equal-tailed", of: Estimand | None = None) -> Any:
+        """Return the credible interval (low, high): "equal-tailed", or "hpd", the shortest."""
+        level = spelling.probability("level", level)
+        if kind not in Posterior._kinds:
+            raise ModelError(unknown("kind of credible interval", kind, Posterior._kinds))
+        return self._each(lambda estimand: self._interval(level, kind, estimand), of)
+
+    def predict(self, s: int = 1, m: int = 1) -> Predictive:
+        """Return the distribution of the `s`-th failure among `m` future units."""
+        return self._predict(*checked_order(s, m))
+
+    def _columns(self, level: float, losses: Sequence[Loss] = ()) -> tuple[dict[str, list[float]], list[str]]:
+        """Return the summary's columns, NaN where a value does not exist, and the reasons for those."""
+        questions: dict[str, Any] = {
+            "mean": lambda name: self._estimate(_SQUARED_ERROR, name),
+            "sd": lambda name: math.sqrt(self._risk(_SQUARED_ERROR, name)),
+        }
+        if self._kinds:
+            bounds: dict[str, tuple[float, float]] = {}
+            questions["lower"] = lambda name: bounds.setdefault(name, self._interval(level, "equal-tailed", name))[0]
+            questions["upper"] = lambda name: bounds.get(name, (math.nan, math.nan))[1]
+        questions |= {repr(loss): lambda name, loss=loss: self._estimate(loss, name) for loss in losses}
+        columns: dict[str, list[float]] = {heading: [] for heading in questions}
+        reasons = []
+        for name in self.model.parameters:
+            for heading, question in questions.items():
+                try:
+                    columns[heading].append(question(name))
+                except NoEstimateError as error:
+                    columns[heading].append(math.nan)
+                    reasons.append(str(error))
+        return columns, list(dict.fromkeys(reasons))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each parameter's mean, sd and equal-tailed interval. What does not exist is NaN, with a warning."""
+        return summary_frame(self.model, self.data, *self._columns(spelling.probability("level", level)))
+
+    def _table(self, level: float = 0.95, losses: Sequence[Loss] = ()) -> Table:
+        columns, reasons = self._columns(level, losses)
+        prior = ", ".join(f"{name} ~ {text}" for name, text in self.prior.items())
+        heading = [f"Posterior ({self.method}) of {self.model!r}", *describe(self.model, self.data), f"Prior: {prior}"]
+        notes = [f"{100 * level:g}% equal-tailed credible intervals."] * bool(self._kinds) + self._notes() + reasons
+        return Table(heading, ["parameter", *columns], list(zip(self.model.parameters, *columns.values())), notes)
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+
+def checked_order(s: int, m: int) -> tuple[int, int]:
+    s, m = spelling.whole("s", s, 1), spelling.whole("m", m, 1, MAX_FUTURE_UNITS)
+    if s > m:
+        raise ModelError(f"There is no failure number s = {s} among m = {m} future units.")
+    return s, m
+
+
+def posterior(model: Model | str, data: LifeData, prior: PriorLike, method: str = "auto", **options: Any) -> Posterior:
+    """Return the posterior distribution of a model's free parameters.
+
+    Parameters
+    ----------
+    model
+        A family or a mixture, or its text.
+    data
+        The life test.
+    prior
+        "jeffreys", "uniform", or a dict from each parameter to its prior.
+    method
+        "exact", "lindley", "tierney-kadane" or "mcmc". "auto" is exact where that exists, and otherwise MCMC.
+    **options
+        For exact, `series`. For MCMC, `draws`, `chains`, `seed` and `sampler`. "auto" takes both sets.
+
+    Examples
+    --------
+    >>> data = LifeData.from_failures([12.0, 30.5, 41.0], n=5, stop=50.0)
+    >>> round(posterior("Exponential()", data, {"rate": "Gamma(1, 16.5)"}).estimate(of="rate"), 6)
+    0.02
+    """
+    model, data = as_model(model), as_data(data)
+    if not model.parameters:
+        raise ModelError(f"{model!r} has no free parameter: leave out the values that are to be estimated.")
+    joint = joint_prior(model, prior)
+    chosen = as_method(method, {"auto": None} | {name: entry for name, entry in METHODS.items() if entry[2]})
+    chosen = Method(chosen.name, chosen.options | options)
+    if chosen.name == "auto":
+        from fastmix.inference.exact import obstacle
+
+        exact = obstacle(model, joint, data) is None
+        others = ("draws", "chains", "seed", "sampler") if exact else ("series",)
+        chosen = Method("exact" if exact else "mcmc", {k: v for k, v in chosen.options.items() if k not in others})
+    chosen.check_options(chosen.posterior)
+    return chosen.posterior(model, data, joint, **chosen.options)

@@ -1,0 +1,173 @@
+"""The one text of each model, scheme, prior, loss and quantity, and reading it back without running any code."""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from fastmix.errors import ModelError, unknown
+
+MAX_TEXT = 1_000_000
+MAX_NESTING = 50
+MAX_LIST = 1_000_000
+
+Kind = TypeVar("Kind")
+
+
+class Spelled:
+    """The base of frozen dataclasses whose text is their name and their values, in order."""
+
+    def __repr__(self) -> str:
+        values = (getattr(self, field.name) for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        return f"{type(self).__name__}({', '.join(repr(list(v) if type(v) is tuple else v) for v in values)})"
+
+    def _settle(self, name: str, check: Callable[..., Any], *limits: Any) -> None:
+        """Replace a field by its checked, plain form."""
+        object.__setattr__(self, name, check(f"{type(self).__name__}'s {name}", getattr(self, name), *limits))
+
+
+def real(name: str, value: Any) -> float:
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
+        raise ModelError(f"{name} must be a number, not {value!r:.60}.")
+    if not -1.7e308 < value < 1.7e308:
+        raise ModelError(f"{name} must be finite, not {value if isinstance(value, float) else 'so large'}.")
+    return float(value) + 0.0
+
+
+def positive(name: str, value: Any) -> float:
+    if real(name, value) <= 0:
+        raise ModelError(f"{name} must be positive, not {value}.")
+    return float(value)
+
+
+def nonnegative(name: str, value: Any) -> float:
+    if real(name, value) < 0:
+        raise ModelError(f"{name} must be 0 or more, not {value}.")
+    return float(value) + 0.0
+
+
+def nonzero(name: str, value: Any) -> float:
+    if real(name, value) == 0:
+        raise ModelError(f"{name} must not be 0.")
+    return float(value)
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 < real(name, value) < 1:
+        raise ModelError(f"{name} must lie between 0 and 1, such as 0.95, not {value}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    if not real(name, value).is_integer() or value < least:
+        raise ModelError(f"{name} must be a whole number, {least} or more, not {value}.")
+    if value > most:
+        raise ModelError(f"{name} ({value:,.0f}) is past the limit of {most:,.0f}.")
+    return int(value)
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    if (
+        isinstance(values, str | bytes | Mapping | set)
+        or not hasattr(values, "__len__")
+        or getattr(values, "ndim", 1) != 1
+    ):
+        raise ModelError(f"{name} must be a list, not {values!r:.60}.")
+    if len(values) > MAX_LIST:
+        raise ModelError(f"{name} has {len(values):,} entries, past the limit of {MAX_LIST:,}.")
+    return list(values)
+
+
+def syntax_tree(text: str, what: str, limit: int = MAX_TEXT) -> ast.expr:
+    """Parse one expression, refusing any that is too long or too deep."""
+    if len(text) > limit:
+        raise ModelError(f"The text of the {what} has {len(text):,} characters, past the limit of {limit:,}.")
+    too_deep = ModelError(f"The {what} {text!r:.60} is nested past the limit of {MAX_NESTING} levels.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        if "nested" in str(error):
+            raise too_deep from None
+        raise ModelError(f"Cannot read the {what} {text!r:.200}: {getattr(error, 'msg', error)}.") from None
+    except (RecursionError, MemoryError):
+        raise too_deep from None
+    level: list[ast.AST] = [tree]
+    for _ in range(MAX_NESTING):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise too_deep
+    return tree
+
+
+@dataclasses.dataclass
+class _Reader:
+    what: str
+    names: Mapping[str, Callable[..., Any]]
+    room: int = 2 * MAX_LIST  # what repeating lists may still build
+
+    def value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant(int() | float() | str() | None as constant):
+                return constant
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, ast.Constant(int() | float() as number)):
+                return -number if isinstance(sign, ast.USub) else number
+            case ast.List(items) | ast.Tuple(items):
+                return [self.value(item) for item in items]
+            case ast.BinOp(left, ast.Mult() | ast.Add() | ast.Div() as operation, right):
+                return self.combine(self.value(left), operation, self.value(right))
+            case ast.Call(ast.Name(name), arguments, keywords) if all(keyword.arg for keyword in keywords):
+                return self.call(name, arguments, keywords)
+            case ast.Name(name):
+                return self.call(name, [], [])
+        raise ModelError(
+            f"Cannot read {ast.unparse(node)!r:.80} in the {self.what}: it may hold names, numbers, text and lists."
+        )
+
+    def combine(self, left: Any, operation: ast.operator, right: Any) -> Any:
+        match left, operation, right:
+            case (list() as items, ast.Mult(), int() as times) | (int() as times, ast.Mult(), list() as items):
+                self.room -= max(len(items), 1) * abs(times)
+                if self.room < 0:
+                    raise ModelError(f"A list in the {self.what} is past the limit of {MAX_LIST:,} entries.")
+                if not any(isinstance(item, list) for item in items):
+                    return items * times
+            case list(), ast.Add(), list():
+                return left + right
+            case int() | float(), ast.Div(), int() | float() if right:
+                return real("A numerator", left) / real("A denominator", right)
+        raise ModelError(f"The only arithmetic allowed in the {self.what} is like 1/3, [1] * 5 or [3] + [0] * 4.")
+
+    def call(self, name: str, arguments: list[ast.expr], keywords: list[ast.keyword]) -> Any:
+        if name not in self.names:
+            raise ModelError(unknown(self.what, name, self.names))
+        make, values = self.names[name], [self.value(argument) for argument in arguments]
+        options = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
+        if len(options) < len(keywords):
+            raise ModelError(f"{name} is given one argument twice.")
+        signature = inspect.signature(make)
+        if not any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values()):
+            named = [key for key, p in signature.parameters.items() if p.kind != p.VAR_POSITIONAL]
+            for key in options.keys() - named:
+                raise ModelError(unknown(f"argument of {name}", key, named))
+        try:
+            signature.bind(*values, **options)
+        except TypeError as error:
+            raise ModelError(f"{name}({', '.join(signature.parameters)}): {error}.") from None
+        return make(*values, **options)
+
+
+def parse(given: Any, kind: type[Kind], what: str, names: Mapping[str, Callable[..., Any]]) -> Kind:
+    """Return `given` if it is a `kind`, or else the object that its text spells with `names`."""
+    value = _Reader(what, names).value(syntax_tree(given, what)) if isinstance(given, str) else given
+    if isinstance(value, kind):
+        return value
+    if isinstance(value, type) and issubclass(value, kind):
+        raise ModelError(f"Write {value.__name__}() with its brackets: the bare name is not a {what}.")
+    raise ModelError(f"{given!r:.80} is not a {what}. The choices are: {', '.join(names)}.")

@@ -1,0 +1,116 @@
+"""The disk cache of compiled code.
+
+Numba's own cache looks only at a function's file, so an edited callee leaves stale callers; it trusts what it reads;
+and its index can be crossed by two writers. Here an entry is one file, named after everything that went into it,
+written atomically and checked against its digest. An entry that is missing, damaged or unwritable costs a compilation.
+"""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+#: Called with no arguments whenever something is about to be compiled.
+compile_listeners: list[Callable[[], None]] = []
+
+
+def _writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700 if folder.parent == Path(tempfile.gettempdir()) else 0o777, parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
+
+
+@cache
+def folders() -> tuple[Path, ...]:
+    """Return the folders to read, in order. The last is the one written to."""
+    if chosen := os.environ.get("FASTMIX_CACHE_DIR"):
+        first = Path(chosen)
+    else:
+        base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        first = Path(base or os.path.expanduser("~/.cache")) / "fastmix"
+    if _writable(first) or not hasattr(os, "getuid"):
+        return (first,)
+    # Entries are code, so a folder among the temporary files serves only if no one else can write to it.
+    with contextlib.suppress(OSError):
+        spare = Path(tempfile.gettempdir()) / f"fastmix-cache-{os.getuid()}"
+        if _writable(spare) and spare.lstat().st_uid == os.getuid() and not spare.lstat().st_mode & 0o022:
+            return first, spare
+    return (first,)
+
+
+@cache
+def _sources(module: str) -> dict[str, bytes]:
+    text = Path(__file__).with_name(f"{module}.py").read_bytes()
+    found = {module: hashlib.sha256(text).digest()}
+    for name in re.findall(rb"^from fastmix_kernels\.(\w+) import", text, re.MULTILINE):
+        found |= _sources(name.decode())
+    return found
+
+
+def fingerprint(module: str) -> str:
+    """Return a hash of a kernel module and of all that it imports, as `from fastmix_kernels.name import`."""
+    return hashlib.sha256(repr(sorted(_sources(module.rpartition(".")[2]).items())).encode()).hexdigest()
+
+
+def _file_name(name: str, key: object) -> str:
+    stamp = repr((key, numba.__version__, sys.implementation.cache_tag))
+    return f"{name}-{hashlib.sha256(stamp.encode()).hexdigest()[:32]}"
+
+
+def read(name: str, key: object) -> Any:
+    """Return the value stored under `name` and `key`, or None."""
+    for folder in folders():
+        with contextlib.suppress(Exception):
+            entry = (folder / _file_name(name, key)).read_bytes()
+            if hashlib.sha256(entry[32:]).digest() == entry[:32]:
+                return pickle.loads(entry[32:])
+    return None
+
+
+def write(name: str, key: object, value: Any) -> None:
+    payload = serialize.dumps(value)
+    path = folders()[-1] / _file_name(name, key)
+    draft = path.with_suffix(f".{os.urandom(8).hex()}")
+    try:
+        draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+        draft.replace(path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+class CodeCache(NullCache):
+    """The cache of one function, in the shape that Numba's dispatchers expect."""
+
+    def __init__(self, name: str, key: Callable[[], object]) -> None:
+        self.name, self.key = name, key
+
+    def _key(self, signature: Any, codegen: Any) -> object:
+        return self.key(), str(signature), codegen.magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        payload = read(self.name, self._key(sig, target_context.codegen()))
+        if payload is not None:
+            return CompileResult._rebuild(target_context, *payload)
+        for listener in list(compile_listeners):
+            listener()
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        write(self.name, self._key(sig, cres.codegen), cres._reduce())

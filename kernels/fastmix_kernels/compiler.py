@@ -1,0 +1,53 @@
+"""The decorators that hold every compiler flag.
+
+No kernel has a signature, so importing compiles nothing, and none uses fastmath: vectors are explicit (see `lanes`),
+so nothing needs reassociating, and NaN and infinity keep their meaning.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.ccallback import CFunc
+from numba.extending import register_jitable
+
+from fastmix_kernels.cache import CodeCache, fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _decorator(**flags: Any) -> Callable[[Function], Function]:
+    def decorate(function: Function) -> Function:
+        dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
+        dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__))
+        return cast(Function, dispatcher)
+
+    return decorate
+
+
+#: Called from Python, without the GIL. Counts no references, so it takes working memory from `scratch` or its caller.
+kernel = _decorator(nogil=True, _nrt=False)
+#: Called from other kernels only.
+inner = _decorator(no_cpython_wrapper=True, _nrt=False)
+#: Called from other kernels only, and small enough to copy into each.
+inline = _decorator(no_cpython_wrapper=True, _nrt=False, forceinline=True)
+#: Like `kernel` and `inner`, for those whose working memory has no small bound: they may call `np.empty`.
+allocating_kernel = _decorator(nogil=True, _nrt=True)
+allocating_inner = _decorator(no_cpython_wrapper=True, _nrt=True)
+
+
+def shared(function: Function) -> Function:
+    """Leave a small function as Python, and let kernels call it too."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
+
+
+def callback(function: Callable[..., None], arguments: tuple[Any, ...], name: str, key: object) -> Any:
+    """Compile `function` as a C function, cached under `key`, and return it with its `address`.
+
+    `name` becomes the symbol in the process, so it must differ wherever `key` does.
+    """
+    function.__name__ = function.__qualname__ = name
+    compiled: Any = CFunc(function, (arguments, numba.void), locals={}, options={"_nrt": False, "error_model": "numpy"})
+    compiled._cache = CodeCache("family", lambda: key)
+    compiled.compile()
+    return compiled
