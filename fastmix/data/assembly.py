@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmix.data import numerals
+from fastmix.data import numerals, words
 from fastmix.data.columns import Coded, RowError
 from fastmix.data.headings import heading
 from fastmix.data.lifedata import LifeData
@@ -44,6 +44,7 @@ class _Assembler:
 
     def build(self) -> tuple[LifeData, Status | None]:
         self._refuse_totals()
+        self._refuse_several_units()
         if "suspensions" in self.roles:
             rows = self._counted() if "time" in self.roles else self._two_lists()
         else:
@@ -71,6 +72,15 @@ class _Assembler:
             cells, codes = column.distinct
             totals = np.array([isinstance(cell, str) and bool(_TOTAL.fullmatch(cell)) for cell in cells])
             self.table.refuse(totals[codes], column, "{} marks a total among the data. Remove the row")
+
+    def _refuse_several_units(self) -> None:
+        for column in self.table.columns:
+            if words.fold(column.name) in ("unit", "units", "timeunit", "timeunits") and numerals.is_text(column):
+                cells, codes = column.distinct
+                names = [words.fold(str(cell)) for cell in cells[:100]]
+                if all(name in words.UNITS for name in names):
+                    other = np.array([name.rstrip("s") != names[codes[0]].rstrip("s") for name in names])
+                    self.table.refuse(other[codes], column, "{} is not the first row's unit. Convert the times to one")
 
     def _marked(self, column: Column) -> numerals.Numbers:
         return numerals.parse(self.table, column, self.options.decimal)

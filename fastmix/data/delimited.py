@@ -35,7 +35,7 @@ def read_text(text: str, options: Options) -> Table:
         raise DataError("There are no rows of data under the header.")
     body = [row for row in rows[layout.start :] if not (is_rule(row) or is_footer(row) or is_comment(row[0]))]
     first = numbers[layout.start]
-    table = Table([], np.empty(0, np.int32), f"text, {dialect}", dialect.delimiter, layout.notes)
+    table = Table([], np.empty(0, np.int32), f"text, {dialect}", dialect.delimiter, layout.notes, layout.titles)
     if (
         len(body) == 1
         and width_of(body[0]) > 3

@@ -32,7 +32,7 @@ _NAMES = {
     Heading("censored"): "censored right-censored suspended suspension survived alive running runout zensiert censuré",
     Heading("censor"): "censor cens cen cnsr censoring c censura censure zensur",
     Heading("failures"): "failures fails deaths events ausfälle",
-    Heading("suspensions"): "suspensions survivors runouts censorings withdrawals",
+    Heading("suspensions"): "suspensions survivors runouts censorings withdrawals s",
     Heading("removed"): "removed removals removal withdrawn r ri",
     Heading("component"): """component mode modes cause causes failure-mode fail-mode mode-failure failure-cause
         cause-failure cause-death failure-type type-failure failure-mechanism mechanism event-type failure-code fmode
@@ -57,6 +57,7 @@ _FAILURE = vocabulary("fail failed fails failure failures event events death dea
 _STATUS = _FAILURE | vocabulary("status state indicator ind flag code observed occurred outcome unit vital final os")
 _CENSORING = vocabulary("censored suspended suspension suspensions censoring censor cens survivors removed")
 _NUMBER = vocabulary("n number num no count qty quantity units")
+_THINGS = vocabulary("units items specimens samples parts devices components patients subjects cases observations")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
 _NOTHING = Heading("", 0)
 TIME_ROLES = frozenset({"time", "failure time", "failures", "lower", "upper", "stop"})
@@ -66,6 +67,11 @@ def without_units(name: str) -> str:
     """Return a header without its bracketed part, unless there is nothing else."""
     name = unicodedata.normalize("NFKC", name)
     return _BRACKETS.sub(" ", name).strip() or name
+
+
+def is_vague(name: str) -> bool:
+    """Say whether a header such as "age" or "x" names the time only where nothing else can."""
+    return _EXACT.get(fold(without_units(name))) == Heading("time", 1) or fold(name).startswith("age")
 
 
 @lru_cache(maxsize=4096)
@@ -91,13 +97,15 @@ def heading(name: str) -> Heading:
     if measured and not plain:
         return Heading("time", 2)
     found = _EXACT.get("".join(plain))
-    if found and not (measured and found.role in ("status", "censored", "censor", "count", "index", "component")):
+    if found and (not measured or found.role in TIME_ROLES - {"failures"} | {"entry", "start", "covariate"}):
         return Heading("time", 2) if found == Heading("time", 1) and "age" not in plain else found
-    return _compound(plain, timed=measured or bool(_TIME & set(plain)))
+    return _compound(plain, timed=measured or bool(_TIME & set(plain)) or plain[:1] == ["t"])
 
 
 def _compound(parts: list[str], timed: bool) -> Heading:
-    rest = set(parts) - _TIME
+    rest = set(parts) - _TIME - {"t"}
+    if len(parts) == 2 and parts[0] in _NUMBER and parts[1] in _THINGS and not timed:
+        return Heading("count")
     roles = {_EXACT.get(part, _NOTHING).role for part in rest}
     if rest & _CENSORING and rest <= _CENSORING | _NUMBER | {"right"} and (timed or rest & _NUMBER):
         return Heading("suspension time" if timed else "suspensions")

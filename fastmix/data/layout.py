@@ -9,7 +9,7 @@ from fastmix.data import words
 from fastmix.data.headings import TIME_ROLES, heading
 from fastmix.data.numerals import is_number
 from fastmix.data.options import Options
-from fastmix.data.table import Cell, Table, as_text, listed, quoted
+from fastmix.data.table import HEAD, Cell, Table, as_text, listed, quoted
 from fastmix.errors import DataError
 
 Row = Sequence[Cell]
@@ -19,11 +19,12 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(
-    r"(?:notes?|source|legend|key|exported|generated|printed|end of)\b|[*+†] ?[=:]? ?[^\W\d]|\(\d+ rows?\b",
+    r"(?:notes?|source|legend|key|exported|generated|printed|end of)\b|[*+†] ?[=:]? ?[^\W\d]|\(\d+ rows?\b"
+    r"|(?:[^\W\d]+ ){5}",
     re.IGNORECASE,
 )
 _RULE = re.compile(r"[-=_+:|~ ]*[-=_]{3}[-=_+:|~ ]*|```\w*|\x1a")
-_MISTYPED = re.compile(r"(?:[~≈<>+-]|about|approx\.?|ca?\.|[OoIl])? ?\d")
+_MISTYPED = re.compile(r"(?:[~≈<>(+-]|about|approx\.?|ca?\.|[OoIl])? ?\d")
 _STATUS_WORDS = words.FAILED | words.CENSORED
 _UNIT_WORDS = words.UNITS | words.vocabulary("pcs unit units text code none each flag label number string int float")
 
@@ -36,6 +37,7 @@ class Layout:
     names: list[str] = field(default_factory=list)
     header: Row = ()
     notes: list[str] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
     recognised: bool = False
 
 
@@ -70,6 +72,7 @@ def left_out(table: Table, what: str, rows: list[tuple[int, Row]]) -> None:
     """Record rows that are not data."""
     if rows:
         shown = (f"row {number} ({quoted(_joined(row))})" for number, row in rows)
+        table.remarks += [_joined(row) for _, row in rows[:HEAD]]
         table.cautions.append(f"Left out as {what}: {listed(shown, 5)}.")
 
 
@@ -100,6 +103,7 @@ def find_layout(rows: Sequence[Row], numbers: Sequence[int], options: Options, s
                 f"Row {numbers[place]} ({quoted(_joined(rows[place]))}) looks like data, but stands above the header "
                 f"in row {numbers[top]}. Keep one table in the file, with its header on top."
             )
+    layout.titles = [_joined(rows[place]) for place in titles]
     if titles:
         span = f"row {numbers[titles[0]]}" if len(titles) == 1 else f"rows {numbers[titles[0]]}-{numbers[titles[-1]]}"
         layout.notes.append(f"Title in {span}: {quoted(_joined(rows[titles[0]]))}.")
@@ -159,7 +163,10 @@ class _Shape:
         filled = sum(cell != "" for cell in row)
         if 2 * len(names) <= filled or (spaced and filled > self.width + 1):
             return 0
-        if any((place, cell) in self.texts for place, cell in enumerate(row)) and self.has_number(row):
+        shared = [str(cell) for place, cell in enumerate(row) if (place, cell) in self.texts]
+        if any(self.has_number(row) or not heading(cell).role for cell in shared):
+            return 0
+        if any(map(words.is_spreadsheet_error, names)):
             return 0
         ranks = [3 if words.fold(name) in given else heading(name).rank for name in set(names)]
         timed = any(words.fold(name) in given or heading(name).role in TIME_ROLES for name in names)

@@ -121,7 +121,7 @@ def parse(table: Table, column: Column, decimal: str | None) -> Numbers:
     if bad.any():
         table.refuse(bad, column, _complaint(str(column.cell(int(bad.argmax()))), mark))
     if len(units) > 1:
-        _refuse_mixed_units(table, column, ~np.isfinite(values))
+        _refuse_mixed_units(table, column, np.isnan(values))
     return Numbers(values, sides)
 
 
@@ -209,6 +209,14 @@ def _shown_mark(blocks: list[str]) -> str | None:
     return max(_OTHER, key=votes.count) if votes else None
 
 
+def _assumed(table: Table, column: Column, example: str, mark: str, reason: str) -> str:
+    table.cautions.append(
+        f"In {column}, {quoted(example)} is read as {float(example.translate(_BARE[mark])):g}, {reason}. "
+        f"For the other reading, add {ask(decimal=_OTHER[mark])}."
+    )
+    return mark
+
+
 def _decimal_mark(table: Table, column: Column, blocks: list[str]) -> str:
     if mark := _shown_mark(blocks):
         return mark
@@ -234,16 +242,16 @@ def _decimal_mark(table: Table, column: Column, blocks: list[str]) -> str:
         return str(others.pop())
     if written == "." and (any(len(numeral) > 3 for numeral in whole) or not (whole_beside or table.delimiter == ";")):
         if len(doubtful) > 2 and all(numerals[place].endswith("0") for place in doubtful):
-            advice = f"If the points separate thousands, add {ask(decimal=',')}"
-            table.cautions.append(f"In {column}, {quoted(example)} is read as {float(example):g}. {advice}.")
+            return _assumed(table, column, example, ".", "although every value ends in 0")
         return "."
     if written == "," and (table.delimiter == "," or (table.delimiter == ";" and not whole_beside)):
         mark = "." if table.delimiter == "," else ","
-        table.cautions.append(
-            f"In {column}, {quoted(example)} is read as {example.translate(_BARE[mark])}, as is usual in a file "
-            f"separated by {table.delimiter!r}. For the other reading, add {ask(decimal=_OTHER[mark])}."
-        )
-        return mark
+        return _assumed(table, column, example, mark, f"as is usual in a file separated by {table.delimiter!r}")
+    # 450 beside 1.150: decimals of fixed length would show in both, and those of free length would not end in 0.
+    sizes = [float(numeral) for numeral in whole] + [cell for cell in cells if not isinstance(cell, str)]
+    padded = any(numerals[place].endswith("0") for place in doubtful)
+    if padded and 100 <= max(sizes, default=0) < 1000 and all(size.is_integer() for size in sizes):
+        return _assumed(table, column, example, _OTHER[written], "since the other values are whole numbers")
     raise table.fault(
         int((codes == doubtful[0]).argmax()),
         column,

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from fastmix.data import words
-from fastmix.data.headings import heading, without_units
+from fastmix.data.headings import heading, is_vague, without_units
 from fastmix.data.numerals import code, is_numeric, is_text
 from fastmix.data.options import Options, ask
-from fastmix.data.statuses import Meaning, key, read_status, truth, values_of, word_meaning
+from fastmix.data.statuses import MAX_VALUES, Meaning, key, read_status, truth, values_of, word_meaning
 from fastmix.data.table import Column, Table, as_text, listed
 from fastmix.errors import DataError, unknown
 
 Roles = dict[str, Column]
+_CENSORING_REMARK = re.compile(r"censor|suspen[ds]|still |not fail|no fail|surviv|run-?out", re.IGNORECASE)
 
 
 def find_roles(table: Table, options: Options) -> Roles:
@@ -266,8 +267,9 @@ class _Finder:
         if not found or heading(found[0].name).rank == 1:
             found = self._called("stop") or found
         numeric = [column for column in self._numeric() if not _is_code(column)]
-        if found and heading(found[0].name).rank == 1 and set(numeric) - set(found):
-            found = []
+        if found and heading(found[0].name).rank == 1:
+            clear = [column for column in found if not is_vague(column.name)]
+            found = clear or (found if set(numeric) <= set(found) else [])
         if not found and len(numeric) == 1:
             found = [c for c in numeric if heading(c.name).role not in ("suspensions", "suspension time")]
         filled = [column for column in self._free() if not is_blank(column)]
@@ -305,7 +307,7 @@ class _Finder:
         for column in self._free():
             role = heading(column.name).role
             if (
-                role not in ("suspension time", "suspensions", "removed")
+                role not in ("suspension time", "suspensions", "removed", "failures")
                 or len(column.name) < 3
                 or not is_numeric(column)
             ):
@@ -313,7 +315,7 @@ class _Finder:
             if "status" in self.roles or "status" in self.settled:
                 if role != "suspension time" and not _whole_numbers(column) <= {0, 1}:
                     self.table.cautions.append(f"The units in {column} are not counted.")
-            elif role != "removed":
+            elif role not in ("removed", "failures"):
                 raise DataError(
                     f"It is not clear how {column} belongs with the times. Name the other columns 'time' and "
                     f"'failures', or leave this one out with {ask(status='none')}."
@@ -346,14 +348,18 @@ class _Finder:
             )
 
     def _may_be_status(self, column: Column) -> bool:
-        if heading(column.name).role in ("covariate", "index") or _is_index(column) or is_blank(column):
+        if _is_index(column) or is_blank(column):
             return False
+        if heading(column.name).role in ("covariate", "index"):
+            remarks = [] if is_numeric(column) else column.distinct[0][:MAX_VALUES]
+            return any(_CENSORING_REMARK.search(str(cell)) for cell in remarks)
         values = {key(cell) for cell in column.distinct[0][:50]}
         if len(values) == 1 and column.name:
             return word_meaning(next(iter(values))) is Meaning.CENSORED
-        spoken = any(word_meaning(value) or truth(value) is not None for value in values if isinstance(value, str))
-        marks = len(values) == 2 and (not column.name or values & {"", "x"} == values or "*" in column.head)
-        return _is_code(column) or (spoken and len(values) <= 12) or marks or bool(self._comma_hint())
+        known = [v for v in values if isinstance(v, str) and (word_meaning(v) or truth(v) is not None)]
+        spoken = len(values) <= 12 and (2 * len(known) >= len(values) or any(len(word) > 1 for word in known))
+        marks = len(values) == 2 and (not column.name or values <= {"", "x"})
+        return _is_code(column) or spoken or marks or "*" in column.head or bool(self._comma_hint())
 
 
 def _names_units(column: Column) -> bool:
@@ -372,10 +378,11 @@ def _is_code(column: Column) -> bool:
 
 def _holds_status_words(column: Column) -> bool:
     """Say whether a column is a status by its values alone."""
-    if is_numeric(column) or heading(column.name).role in ("covariate", "index"):
+    if is_numeric(column):
         return False
     cells = column.distinct[0][:50]
     meanings = {word_meaning(cell) for cell in cells}
     plain = any(words.fold(str(cell)) in words.PLAINLY_CENSORED for cell in cells)
     spelt = meanings == {Meaning.FAILED} and not column.name
+    plain &= heading(column.name).role not in ("covariate", "index")
     return plain or spelt or ({Meaning.FAILED, Meaning.CENSORED} <= meanings and None not in meanings)

@@ -112,6 +112,10 @@ def read_status(table: Table, column: Column, options: Options, as_mode: bool = 
         stray = [isinstance(code(cell), float) and code(cell) not in (0, 1) for cell in cells]
         row = table.rows[np.array(stray)[column.distinct[1]].argmax()]
         raise _undecided(column, f"Programs disagree on codes other than 0 and 1, as in row {row}")
+    for remark in table.remarks if coded else ():
+        legend = _legend(remark[:300])
+        if legend.get(0.0) is Meaning.FAILED or legend.get(1.0) is Meaning.CENSORED:
+            raise _undecided(column, f"The file says {quoted(remark)}")
     answered = any(value is not None for value in truths)
     if Meaning.CENSORED in meanings and Meaning.FAILED not in meanings and (not answered or coded - {0, 1}):
         return _among_modes(table, column)

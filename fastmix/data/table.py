@@ -155,7 +155,7 @@ class Table:
     """Columns of equal length.
 
     `rows` holds each row's number in the file. `notes` say how the file was read, and `cautions` say what was left out
-    or assumed.
+    or assumed. `remarks` are the lines of text around the table.
     """
 
     columns: list[Column]
@@ -163,6 +163,7 @@ class Table:
     form: str = ""
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
     def named(self, names: Sequence[str]) -> Table:

@@ -146,7 +146,7 @@ def _table(grid: list[list[Cell]], options: Options) -> Table:
     kept = [place for place in range(layout.start, stop) if rows[place] != header]
     repeated: list[tuple[int, Row]] = [(numbers[at], header) for at in range(layout.start, stop) if rows[at] == header]
     columns: list[Column] = [MixedColumn(*encode([cells])) for cells in zip(*(rows[place] for place in kept))]
-    table = Table(columns, np.array(numbers, np.int32)[kept], notes=layout.notes)
+    table = Table(columns, np.array(numbers, np.int32)[kept], notes=layout.notes, remarks=layout.titles)
     left_out(table, "repeated headers", repeated)
     left_out(table, "totals or notes", list(zip(numbers[stop:], rows[stop:])))
     return table.named(layout.names)

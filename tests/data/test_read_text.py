@@ -84,6 +84,7 @@ LAYOUTS = [
     table("Time to failure (h),Failed?", "Yes,No,yes"),
     table("TIME_HOURS,Event", "TRUE,FALSE,TRUE"),
     table("lifetime,event", "T,F,T"),
+    table("Miles at removal,comment,pressure,age", "failed,still running,failed", "7,9,8", "40,50,60"),
     table("t,delta", "1.0,0.0,1.0"),
     table("Cycles to failure,F/S", "F,s,f."),
     table("time,censor", "failed,censored,failed"),
@@ -152,6 +153,8 @@ READ = [
     ("Failed\tCensored\n12.5\t\n\t30\n1400\t\n", {}, LifeData([12.5, 1400, 30], [1, 1, 0])),
     ("time,failures\n1,2\n2,5\n", {}, LifeData([1, 2], count=[2, 5])),
     ("time,removed\n1,2\n2,0\n4,3\n", {}, LifeData.progressive([1, 2, 4], [2, 0, 3])),
+    (table("time,state,Number of specimens", "F,S,F", "2,1200,1"), {}, COUNTED),
+    ("t_lower,t_upper\n0,10\n10,20\n20,20\n30,\n", {}, INTERVALS),
     ("left,right\nNA,10\n10,20\n20,20\n30,NA\n", {}, INTERVALS),
     ("Lower bound,Upper bound,status\n0,10,left\n10,20,interval\n20,20,exact\n30,,right\n", {}, INTERVALS),
     ("Last inspected,State,State end time\n0,F,10\n10,F,20\n20,F,20\n20,S,30\n", {}, INTERVALS),
@@ -182,8 +185,8 @@ REFUSED = [
     ("time,status\n2021-03-04,1\n2021-03-05,0\n", "Row 2, column 'time': .* date"),
     ("time,status\n12:30,F\n13:45,S\n", "no cell holds a number"),
     ("time;status\n12,5;1\n13,5;1\n14.5;0\n", "Row 4, column 'time': .* decimal comma"),
-    ("time;status\n450;1\n1.150;0\n", r"Row 3, .* 1.150 or 1150.*--decimal ,"),
-    ("time\tstatus\n450\t1\n1,150\t0\n", r"Row 3, .* 1.150 or 1150"),
+    ("time;status\n45;1\n1.150;0\n", r"Row 3, .* 1.150 or 1150.*--decimal ,"),
+    ("time\tstatus\n450\t1\n1,153\t0\n", r"Row 3, .* 1.153 or 1153"),
     ("time\n1,234\n2,345\n", "1.234 or 1234"),
     ("12,5\n13,7\n14,2\n", "--decimal ,"),
     ("time,status\n12,1\n13,5,0\n14,1\n", "Row 3, column 3"),
@@ -193,6 +196,11 @@ REFUSED = [
     ('time,status,note\n12,1,"open\n13,0,x\n14,1,"y"\n15,1,z\n', "Row 2: a quote"),
     ('time\n12\n""\n13\n', "Row 3, column 'time': the time is missing"),
     ("120 130\n140 150\n160\n", "Row 3"),
+    ("1 = censored, 0 = failed\ntime,status\n1,0\n2,1\n", "The file says"),
+    ("time,units\n1,hours\n2,days\n", "Row 3, column 'units'"),
+    (table("time,note", ",suspended by Ann,"), "Is column 'note' the status"),
+    ("#VALUE!,F\n130,F\n140,S\n", "Row 1, column 1"),
+    ("time,status\n2 h,1\n1e999,1\n3 h,1\n", "Row 3"),
     ("12O\n130\n140\n", "Row 1, column 1"),
     ("n/a\n130\n140\n", "Row 1, column 1"),
     ("abc,F\n130,F\n140,S\n", "Row 1, column 1"),
@@ -275,6 +283,7 @@ def test_refuses_bad_options(options, message):
         ("id,time\na,12.5\nb,30+\nc,1400\nMean,480.8\n", "row 5"),
         ("time,status\n12.5,1\n# 20,1\n30,0\n1400,1\n", "row 3"),
         ("time,status\n12.5,1\ntime,status\n30,0\n1400,1\n", "row 3"),
+        ("time,status\n12.5,1\n30,0\n1400,1\n\nThese data were taken from Nelson 1982\n", "row 6"),
         ("12.5\n30+\n1400\n+ denotes a unit still running\n", "row 4"),
     ],
 )
@@ -283,10 +292,19 @@ def test_warns_of_rows_left_out(text, caution):
         assert read_data(io.StringIO(text)) == PLAIN
 
 
-@pytest.mark.parametrize(("text", "time"), [('time,status\n"6,700",1\n', 6700), ("time;status\n6,700;1\n", 6.7)])
-def test_warns_where_only_the_separator_shows_the_decimal_mark(text, time):
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ('time,status\n"6,700",1\n', [6700]),
+        ("time;status\n6,700;1\n", [6.7]),
+        ("time;status\n450;1\n1.150;1\n", [450, 1150]),
+        ("time\n450\n1,150\n", [450, 1150]),
+        ("time\n6.700\n6.950\n7.820\n", [6.7, 6.95, 7.82]),
+    ],
+)
+def test_warns_where_the_decimal_mark_is_inferred(text, times):
     with pytest.warns(FastmixWarning, match="--decimal"):
-        assert read_data(io.StringIO(text)) == LifeData([time])
+        assert read_data(io.StringIO(text)) == LifeData(times)
 
 
 def test_describes_columns_counts_and_modes():
