@@ -101,7 +101,8 @@ class CodeCache(NullCache):
         self.name, self.key = name, key
 
     def _key(self, signature: Any, codegen: Any) -> object:
-        return self.key(), str(signature), codegen.magic_tuple(), numba.config.BOUNDSCHECK, int(numba.config.OPT)
+        config: Any = numba.config
+        return self.key(), str(signature), codegen.magic_tuple(), config.BOUNDSCHECK, int(config.OPT)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()

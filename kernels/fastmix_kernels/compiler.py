@@ -18,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _decorator(**flags: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
-        dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
+        dispatcher = cast(Any, numba.njit)(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
         dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__))
         return cast(Function, dispatcher)
 
