@@ -1,0 +1,6 @@
+"""`python -m fastmix`."""
+
+from fastmix.cli import main
+
+if __name__ == "__main__":
+    main()
