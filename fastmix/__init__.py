@@ -28,6 +28,7 @@ from fastmix.families.family import family
 from fastmix.families.mixture import Mixture
 from fastmix.inference.posterior import posterior
 from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
+from fastmix.published import datasets
 from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
 from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
 from fastmix.version import __version__
@@ -76,6 +77,7 @@ __all__ = [
     "Weibull",
     "WeibullPH",
     "__version__",
+    "datasets",
     "family",
     "posterior",
     "priors",
