@@ -1,0 +1,135 @@
+"""Following a posterior density out to infinity, in the kernels' coordinates.
+
+An integral is infinite if its integrand does not fall along some straight line, since a tube round that line has
+infinite volume. A verdict needs three far points in a straight row, so that rounding or overflow cannot bring it about.
+"""
+
+import itertools
+import math
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastmix.families import compiled
+from fastmix.families.model import Model
+from fastmix.inference.joint_prior import JointPrior
+from fastmix_kernels import far_points
+from fastmix_kernels.far_points import EARLIEST, LATEST
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.prior_density import BETA, GAMMA, GAUSSIAN
+from fastmix_kernels.records import Block, Floats
+from fastmix_kernels.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
+
+Flags = NDArray[np.bool_]
+#: How far along a ray the three points lie.
+DISTANCES = np.array([100.0, 200.0, 300.0])
+#: Rounding in a log density stays below `LEVEL` while its size stays below `_LARGEST`.
+LEVEL, _LARGEST = 1e-4, 1e9
+_ROWS_PER_CALL = 2_000_000
+
+
+@lru_cache(maxsize=256)
+def prior_slopes(model: Model, prior: JointPrior) -> Floats:
+    """Return [D, 2]: how fast the log prior rises as each coordinate runs to -inf and to inf; -inf if it plunges."""
+    slopes = []
+    for form, a, b, tilt in prior.terms(model, True).tolist():
+        if form == BETA:
+            slopes.append((-a, -b))
+        elif form == GAMMA:
+            slopes.append((-a, -math.inf if b else a))
+        elif form == GAUSSIAN:
+            slopes.append((-math.inf, -math.inf) if b else (0.0, 0.0))
+        else:
+            slopes.append((-tilt, -math.inf))
+    return np.array(slopes)
+
+
+def spans(model: Model) -> list[range]:
+    """Return each component's coordinates."""
+    ends = list(itertools.accumulate((len(family.parameters) for family in model.components), initial=0))
+    return [range(first, stop) for first, stop in itertools.pairwise(ends)]
+
+
+@lru_cache(maxsize=256)
+def rays(model: Model, prior: JointPrior, moving: range) -> Floats:
+    """Return directions [n, D] in up to three of the coordinates `moving`, along which the prior does not plunge."""
+    slopes, found = prior_slopes(model, prior), []
+    for size, lengths in ((1, (1,)), (2, (1, 1)), (2, (1, 0.5)), (2, (0.5, 1)), (3, (1, 1, 1))):
+        for chosen, ends in itertools.product(itertools.combinations(moving, size), np.ndindex((2,) * size)):
+            if np.isfinite(slopes[chosen, ends]).all():
+                found.append(np.zeros(len(slopes)))
+                found[-1][list(chosen)] = (2 * np.array(ends) - 1) * lengths
+    return np.reshape(found, (-1, len(slopes)))
+
+
+def never_falls(values: Floats, least: float = -LEVEL, bend: float = LEVEL) -> Flags:
+    """Whether three log densities, along the first axis, lie on a line that rises by at least `least` at each step."""
+    with np.errstate(invalid="ignore"):
+        first, second = np.diff(values, axis=0)
+        return (abs(values[0]) < _LARGEST) & (second >= least) & (abs(second - first) <= bend + 0.01 * abs(second))
+
+
+class Tails:
+    """The posteriors of a block's data sets, seen from afar. Arrays end in [batches, 8], or [1, 1] if it is pooled."""
+
+    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
+        self.model, self.prior, self.block = model, prior, block
+        self.shape = (len(block.edges), 1 if block.pooled else WIDTH)
+
+    @cached_property
+    def survey(self) -> Floats:
+        """`far_points.survey` of the block."""
+        out = np.empty((4, self.block.edges.shape[1] - 1, len(self.block.edges), WIDTH))
+        far_points.survey(self.block, out)
+        if self.block.pooled:
+            ways: list[Any] = [np.add, np.add, np.minimum, np.maximum]
+            return np.array([way.reduce(part, axis=-1, keepdims=True) for way, part in zip(ways, out)])
+        return out
+
+    @cached_property
+    def origin(self) -> Floats:
+        """Coordinates [batches, D, 8] at which no component's cumulative hazard is large at any of the times."""
+        ends = np.stack([self.survey[LATEST].max(axis=0), self.survey[EARLIEST].min(axis=0)])
+        ends = np.where(np.isfinite(ends), ends, 0) + np.zeros(WIDTH)
+        log_reach = np.log(np.maximum(abs(ends).max(axis=0), 1))
+        u = np.zeros((len(self.block.edges), len(self.model.parameters), WIDTH))
+        for j, (family, span) in enumerate(zip(self.model.components, spans(self.model))):
+            time = ends[int(family.formula.reversed)].copy()
+            rule = dict(zip(family.formula.parameters, compiled.facts(family.formula).start_rule))
+            for i, name in zip(span, family.parameters):
+                u[:, i] = rule[name][0] * time + rule[name][2] * log_reach
+            if family.conjugate in family.parameters:
+                far_points.log_cumulatives(self.model._packed(LOG_CUMULATIVE), j, u, time)
+                u[:, span[family.parameters.index(family.conjugate)]] -= np.where(np.isfinite(time), time, 0)
+        return u
+
+    def log_density(self, steps: Floats, batches: slice = slice(None)) -> Floats:
+        """Return the log posterior density at the origin plus each of `steps` [..., D]."""
+        block, origin = self.block._replace(edges=self.block.edges[batches]), self.origin[batches]
+        flat = np.ascontiguousarray(steps.reshape(-1, steps.shape[-1]))
+        out, packed = np.empty((len(flat), len(origin), WIDTH)), self.model._packed(DENSITY, SURVIVAL)
+        terms = self.prior.terms(self.model, True)
+        chunk = 1 + _ROWS_PER_CALL // (1 + int(block.edges[-1, -1] - block.edges[0, 0]))
+        for i in range(0, len(flat), chunk):
+            far_points.log_posterior_around(packed, terms, block, origin, flat[i : i + chunk], out[i : i + chunk])
+        return out.reshape(*steps.shape[:-1], len(origin), WIDTH)[..., : self.shape[1]]
+
+    def along(self, directions: Floats, shift: Floats | float = 0.0) -> Floats:
+        """Return the log density [3, rays, batches, 8] at `DISTANCES` along each ray from the origin plus `shift`."""
+        return self.log_density(DISTANCES[:, None, None] * directions + shift)
+
+    def log_marginal(self, batch: int, lane: int, step: Floats, over: int) -> float:
+        """Return the log integral over one coordinate, from the origin plus `step`; NaN if no peak is resolved."""
+        grid = np.sinh(np.linspace(-22, 22, 89))
+        for _ in range(16):
+            steps = step + np.outer(grid, np.eye(len(step))[over])
+            values = np.nan_to_num(self.log_density(steps, slice(batch, batch + 1))[:, 0, lane], nan=-np.inf)
+            high = np.flatnonzero(values >= values.max() - 25)
+            if high[0] == 0 or high[-1] == len(grid) - 1:
+                break
+            if len(high) > 100:
+                return float(np.logaddexp.reduce(values)) + math.log(grid[1] - grid[0])
+            grid = np.linspace(grid[high[0] - 1], grid[high[-1] + 1], 160)
+        return math.nan
