@@ -26,6 +26,7 @@ from fastmix.families.catalogue import (
 )
 from fastmix.families.family import family
 from fastmix.families.mixture import Mixture
+from fastmix.inference.mle import mle
 from fastmix.inference.posterior import posterior
 from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
 from fastmix.published import datasets
@@ -79,6 +80,7 @@ __all__ = [
     "__version__",
     "datasets",
     "family",
+    "mle",
     "posterior",
     "priors",
     "read_data",

@@ -41,6 +41,13 @@ def shared(function: Function) -> Function:
     return cast(Function, register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function))
 
 
+def made_for(callee: Any, function: Function) -> Function:
+    """Name a closure after the kernel that it calls, so that it is cached apart and follows that kernel's sources."""
+    function.__name__ = function.__qualname__ = f"{function.__name__}_{callee.__name__}"
+    function.__module__ = callee.__module__
+    return function
+
+
 def callback(function: Callable[..., None], arguments: tuple[Any, ...], name: str, key: object) -> Any:
     """Compile `function` as a C function, cached under `key`, and return it with its `address`.
 

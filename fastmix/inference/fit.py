@@ -1,0 +1,241 @@
+"""The result of a maximum likelihood fit."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastmix import spelling
+from fastmix.data.lifedata import LifeData
+from fastmix.errors import FastmixWarning, ModelError, NoEstimateError, unknown
+from fastmix.families.model import Model
+from fastmix.inference import confidence
+from fastmix.inference.description import describe, summary_frame
+from fastmix.inference.endings import information_matrix
+from fastmix.inference.maximum import Maxima
+from fastmix.quantities import Estimand, MeanLife, as_estimand
+from fastmix.schemes import Scheme, as_scheme
+from fastmix.tables import Table
+from fastmix_kernels import reasons, wald
+from fastmix_kernels.cholesky import EDGE
+from fastmix_kernels.newton import BOUNDARY
+from fastmix_kernels.records import Block, Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KIND_WORDS = {
+    "wald": "Wald intervals",
+    "log": "Wald intervals on the log or logit scale",
+    "profile": "profile likelihood intervals",
+    "bootstrap": "bootstrap percentile intervals",
+}
+
+
+class Fit:
+    """A maximum likelihood fit. Without `of`, a method answers with a dict over the parameters.
+
+    Attributes
+    ----------
+    model, data
+        As given.
+    status
+        "converged", or "boundary" if a parameter stands on an edge of its range.
+    loglik
+        The log-likelihood, with full densities and no combinatorial constant.
+    """
+
+    def __init__(self, model: Model, data: LifeData, block: Block, fits: Maxima) -> None:
+        self.model, self.data, self._block, self._fits = model, data, block, fits
+        self.loglik: float = fits.jet.item(0)
+        self.status = "boundary" if fits.status.item(0) == BOUNDARY else "converged"
+        self._rows = confidence.described_parameters(model, fits, 0.95)[0, :, :, 0].tolist()
+        self._estimates = {name: row[wald.ESTIMATE] for name, row in zip(model.parameters, self._rows)}
+        for name, value in self._estimates.items():
+            if value != value:
+                power = fits.u[0, model.parameters.index(name), 0] / math.log(10)
+                raise NoEstimateError(
+                    f"The estimate of {name}, about 1e{power:.0f}, is beyond the range of floating-point numbers: "
+                    "measure time in another unit, or choose a family with a scale parameter."
+                )
+        if self.status == "boundary":
+            warnings.warn(self._boundary_note(), FastmixWarning, stacklevel=3)
+
+    def _boundary_note(self) -> str:
+        edges = [f"{name} = {row[0]:g}" for name, row in zip(self.model.parameters, self._rows) if math.isnan(row[1])]
+        where = ", ".join(edges) or "the last component's weight is 0"
+        return f"The maximum is on the boundary, at {where}. That has no Wald interval: use kind='profile'."
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.model.parameters) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the number of units as the sample size."""
+        return len(self.model.parameters) * math.log(self.data.n) - 2 * self.loglik
+
+    @cached_property
+    def distribution(self) -> Model:
+        """The model at its estimates."""
+        return self.model.at(**self._estimates)
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """Each parameter's standard error, from the observed information; one on the boundary is left out."""
+        errors = {name: row[wald.ERROR] for name, row in zip(self.model.parameters, self._rows)}
+        return {name: error for name, error in errors.items() if not math.isnan(error)}
+
+    @cached_property
+    def cov(self) -> Floats:
+        """The inverse observed information, in the order of the parameters. One on the boundary is held there."""
+        u, values, first = self._fits.u[0, :, 0], np.array(list(self._estimates.values())), self.model._sticks
+        slopes = np.diag(np.where(np.array(self.model.domains) == "real", 1.0, values))
+        taken = np.exp(-np.logaddexp(0, -u[first:]))
+        slopes[first:, first:] -= np.tril(np.outer(values[first:], taken))
+        inside = abs(u) < EDGE
+        matrix = information_matrix(self._fits.jet[0, :, 0], len(u))[np.ix_(inside, inside)]
+        return slopes[:, inside] @ np.linalg.solve(matrix, slopes[:, inside].T)
+
+    def _refusal(self, estimand: Estimand, value: float, what: str) -> NoEstimateError:
+        code = int(reasons.codes(value))
+        if code == reasons.INFINITE:
+            cure = any(family.never_fails for family in self.model.components)
+            cause = "too many units never fail" if cure else "its tail is too heavy"
+            remedy = (
+                "Use Quantile(q) for a share that does fail." if isinstance(estimand, MeanLife) else "Use a lower q."
+            )
+            return NoEstimateError(f"{estimand} is infinite under the fitted {self.distribution!r}: {cause}. {remedy}")
+        if code == reasons.ON_BOUNDARY:
+            return NoEstimateError(f"{estimand} is on the boundary, so it has no {what}: use kind='profile'.")
+        if code == reasons.NUMERICAL:
+            return NoEstimateError(f"The {what} of {estimand} overflows or is undefined: is it inside the support?")
+        return NoEstimateError(
+            f"There is no {what} of {estimand}: {reasons.WORDS[code]}. Try another kind of interval."
+        )
+
+    def estimate(self, *, of: Estimand | None = None) -> Any:
+        """Return the estimates, or that of one parameter or quantity."""
+        if of is None:
+            return dict(self._estimates)
+        estimand = as_estimand(self.model, of)
+        value = confidence.described(self.model, self._fits, [estimand], None).item(0)
+        if math.isnan(value):
+            raise self._refusal(estimand, value, "estimate")
+        return value
+
+    def _bounds(self, level: float, kind: str, estimands: Sequence[Estimand], *bootstrap: Any) -> list[list[float]]:
+        """Return each estimand's two bounds, which carry a reason where they do not exist."""
+        if kind == "wald" or kind == "log":
+            rows, first = self._rows, wald.PLAIN if kind == "wald" else wald.LINKED
+            if level != 0.95 or estimands is not self.model.parameters:
+                rows = confidence.described(self.model, self._fits, estimands, level)[0, :, :, 0].tolist()
+            return [row[first : first + 2] for row in rows]
+        if kind == "profile":
+            each = (confidence.profile_bounds(self.model, self._block, self._fits, one, level) for one in estimands)
+            return [bounds[0, :, 0].tolist() for bounds in each]
+        if kind != "bootstrap":
+            raise ModelError(unknown("kind of confidence interval", kind, confidence.KINDS))
+        return self._bootstrap(level, estimands, *bootstrap)
+
+    def _bootstrap(
+        self, level: float, estimands: Sequence[Estimand], resamples: int = 2000, seed: int = 0, scheme: Any = None
+    ) -> list[list[float]]:
+        resamples = spelling.whole("resamples", resamples, 2, confidence.MAX_RESAMPLES)
+        rng = np.random.default_rng(spelling.whole("seed", seed))
+        if scheme is None:
+            blocks = confidence.resampled_blocks(self.model, self.data, resamples, rng)
+        else:
+            scheme = as_scheme(scheme)
+            if scheme.n != self.data.n:
+                warnings.warn(f"{scheme} has {scheme.n} units, the data {self.data.n}.", FastmixWarning, stacklevel=4)
+            blocks = confidence.simulated_blocks(self.distribution, scheme, bool(self.data.labels), resamples, rng)
+        u = self._fits.u[0, :, 0]
+        bounds, lost = confidence.bootstrap_bounds(self.model, u, blocks, resamples, estimands, level)
+        if lost and not np.isnan(bounds).all():
+            message = f"{lost} of the {resamples} resamples had no estimate, and the interval leaves them out."
+            warnings.warn(message, FastmixWarning, stacklevel=4)
+        return bounds.tolist()
+
+    def interval(
+        self,
+        level: float = 0.95,
+        *,
+        kind: str = "log",
+        of: Estimand | None = None,
+        resamples: int = 2000,
+        seed: int = 0,
+        scheme: Scheme | str | None = None,
+    ) -> Any:
+        """Return confidence intervals (low, high).
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        kind
+            "wald"; "log", Wald on the log or logit scale; "profile", whose bound is the end of the range, such as 0 or
+            infinity, where the likelihood never falls far enough; or "bootstrap", by percentiles. The two Wald kinds
+            leave out a parameter on the boundary, with a warning.
+        of
+            One parameter or quantity.
+        resamples, seed, scheme
+            For the bootstrap. With a scheme it is parametric; without, it resamples units.
+        """
+        estimands = self.model.parameters if of is None else [as_estimand(self.model, of)]
+        if of is not None and kind == "bootstrap":
+            self.estimate(of=of)
+        found = self._bounds(spelling.probability("level", level), kind, estimands, resamples, seed, scheme)
+        intervals = {}
+        for estimand, (low, high) in zip(estimands, found):
+            if low <= high:
+                intervals[estimand] = (low, high)
+                continue
+            missing = low if math.isnan(low) else high
+            error = self._refusal(estimand, missing, f"{kind} interval")
+            if of is not None or reasons.codes(missing) != reasons.ON_BOUNDARY:
+                raise error
+            warnings.warn(str(error), FastmixWarning, stacklevel=2)
+        return intervals if of is None else intervals[estimands[0]]
+
+    def goodness_of_fit(self, **options: Any) -> Any:
+        """Return the Kolmogorov-Smirnov and Anderson-Darling distances; see `fastmix.goodness_of_fit`."""
+        from fastmix.inference.goodness import goodness_of_fit
+
+        return goodness_of_fit(self, **options)
+
+    def _columns(self, level: float, kind: str, estimands: Sequence[Estimand]) -> tuple[dict[str, Any], list[str]]:
+        rows = confidence.described(self.model, self._fits, estimands, level)[0, :, :2, 0].tolist()
+        rows = [row + bounds for row, bounds in zip(rows, self._bounds(level, kind, estimands))]
+        gaps = [
+            str(self._refusal(estimand, next(filter(math.isnan, row)), "standard error or interval"))
+            for estimand, row in zip(estimands, rows)
+            if any(map(math.isnan, row))
+        ]
+        return dict(zip(("estimate", "se", "lower", "upper"), map(list, zip(*rows)))), gaps
+
+    def summary(self, level: float = 0.95, *, kind: str = "log") -> pd.DataFrame:
+        """Return each parameter's estimate, standard error and interval. What does not exist is NaN, with a warning."""
+        columns, gaps = self._columns(spelling.probability("level", level), kind, self.model.parameters)
+        return summary_frame(self.model, self.data, columns, gaps)
+
+    def _table(self, level: float = 0.95, kind: str = "log", of: Sequence[Estimand] = ()) -> Table:
+        estimands = [*self.model.parameters, *(as_estimand(self.model, one) for one in of)]
+        columns, gaps = self._columns(spelling.probability("level", level), kind, estimands)
+        heading = [f"Maximum likelihood fit of {self.model!r} ({self.status})", *describe(self.model, self.data)]
+        notes = [
+            f"{100 * level:g}% {_KIND_WORDS[kind]}.",
+            f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}.",
+        ]
+        return Table(heading, ["parameter", *columns], list(zip(map(str, estimands), *columns.values())), notes + gaps)
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()

@@ -1,0 +1,104 @@
+"""Maximum likelihood for a block of data sets."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from fastmix.families.functions import inverse_slots
+from fastmix.families.model import Model
+from fastmix.inference.start_plan import led_by, start_plan
+from fastmix_kernels import distribution, maximum, records
+from fastmix_kernels.jets import jet_size
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.likelihood import evaluate_likelihoods
+from fastmix_kernels.maximum import Maxima
+from fastmix_kernels.records import INTERVALS, SURVIVORS, UNLABELLED, Block, Floats
+from fastmix_kernels.slots import CUMULATIVE, DENSITY, LOG_CUMULATIVE_JET, SURVIVAL
+from fastmix_kernels.starts import Starts
+
+__all__ = ["Maxima", "climbing_model", "maximise_block", "starts_for"]
+
+
+@lru_cache(maxsize=256)
+def climbing_model(model: Model, slots: frozenset[int] = frozenset()) -> records.Model:
+    """Return the kernels' model with all that starting and climbing need, and these slots too."""
+    if any(family.conjugate in family.parameters for family in model.components):
+        slots |= {CUMULATIVE, LOG_CUMULATIVE_JET}
+    return model._packed(*sorted(slots | {DENSITY + 2, SURVIVAL + 2}))
+
+
+def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
+    """Whether a block has unlabelled failures, and labelled ones; and whether it has survivors."""
+    n = len(model.components)
+    if n == 1:
+        return False, True, True
+    filled = (block.edges[:, 1:] > block.edges[:, :-1]).any(axis=0).tolist()
+    unlabelled = filled[n + UNLABELLED] or filled[2 * n + INTERVALS]
+    # A block of several batches may come from a study, whose results must not depend on how batches are grouped.
+    censored = filled[n + SURVIVORS] or not block.pooled
+    return unlabelled, any(filled[:n] + filled[n + INTERVALS : 2 * n + INTERVALS]), censored
+
+
+def starts_for(model: Model, block: Block) -> Starts:
+    return start_plan(model, *_outline(model, block))
+
+
+def maximise_block(model: Model, block: Block, *, polish: bool = True, near: Floats | None = None) -> Maxima:
+    """Fit every data set of a block.
+
+    Parameters
+    ----------
+    polish
+        Whether the second derivatives are wanted to full precision.
+    near
+        Coordinates to climb from. The usual starts are then tried only where that fails.
+    """
+    n, size, batches = len(model.components), len(model.parameters), len(block.edges)
+    fits = Maxima(
+        np.empty((batches, WIDTH)),
+        np.empty((batches, size, WIDTH)),
+        np.empty((batches, jet_size(size, 2), WIDTH)),
+        np.empty((batches, size, WIDTH)),
+        np.empty((batches, n, WIDTH)),
+    )
+    packed, starts = climbing_model(model), starts_for(model, block)
+    maximum.maximise(packed, block, starts if near is None else led_by(starts, near), polish, fits)
+    if n > 1 and _sort_by_median(model, block, fits):
+        evaluate_likelihoods(packed, block, fits.u, 2, fits.jet)
+    return fits
+
+
+def _sort_by_median(model: Model, block: Block, fits: Maxima) -> bool:
+    """Put the components that nothing tells apart in order of their medians; return whether there are any."""
+    n, groups = len(model.components), {}  # type: ignore[var-annotated]
+    lengths = np.diff(block.edges, axis=1).sum(axis=0)
+    has_labels = lengths[:n] + lengths[n + INTERVALS : 2 * n + INTERVALS] > 0
+    for j, family in enumerate(model.components):
+        if family.parameters and not has_labels[j] and (block.pooled or not has_labels.any()):
+            groups.setdefault((family, model.weights and model.weights[j]), []).append(j)
+    first = np.cumsum([0] + [len(family.parameters) for family in model.components])
+    alike = [(family, members) for (family, _), members in groups.items() if members[1:]]
+    for family, members in alike:
+        own = np.stack([fits.u[:, first[j] : first[j + 1]] for j in members])
+        medians = np.full((len(members) * len(fits.u), WIDTH), np.log(np.log(2)))
+        distribution.evaluate_inverse(
+            family._packed(*inverse_slots(family)), own.reshape(len(medians), -1, WIDTH), medians
+        )
+        order = medians.reshape(len(members), -1, 1, WIDTH).argsort(axis=0, kind="stable")
+        for array in (fits.u, fits.heading):
+            own = np.stack([array[:, first[j] : first[j + 1]] for j in members])
+            for j, values in zip(members, np.take_along_axis(own, order, axis=0)):
+                array[:, first[j] : first[j + 1]] = values
+        anchors = fits.anchor.transpose(1, 0, 2)
+        anchors[members] = np.take_along_axis(anchors[members], order[:, :, 0], axis=0)
+        if model.weights is None:
+            _permute_weights(fits.u[:, model._sticks :].transpose(1, 0, 2), members, order[:, :, 0])
+    return bool(alike)
+
+
+def _permute_weights(logits: Floats, members: list[int], order: np.ndarray) -> None:
+    with np.errstate(invalid="ignore"):
+        log_left = np.concatenate([np.zeros_like(logits[:1]), -np.logaddexp(0, logits).cumsum(axis=0)])
+        log_weights = log_left - np.concatenate([np.logaddexp(0, -logits), np.zeros_like(logits[:1])])
+        log_weights[members] = np.take_along_axis(log_weights[members], order, axis=0)
+        logits[:] = log_weights[:-1] - np.logaddexp.accumulate(log_weights[:0:-1], axis=0)[::-1]
