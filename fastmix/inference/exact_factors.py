@@ -1,0 +1,155 @@
+"""Whether an exact posterior exists, and the few numbers to which it reduces each data set."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastmix import priors
+from fastmix.families.model import Model
+from fastmix.inference.joint_prior import JointPrior
+from fastmix_kernels import reasons
+from fastmix_kernels.exact_marginals import Posteriors
+from fastmix_kernels.exact_statistics import FACTOR, FIXED, HAZARD, REVERSED, Statistics, gather_statistics
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.records import SURVIVORS, Block, Floats, Integers
+from fastmix_kernels.slots import CUMULATIVE
+
+#: Sharing N survivors out among K components costs K N² for three or more, and N for two, which past this take a grid.
+MAX_SHARED = 50_000
+
+
+def model_obstacle(model: Model, prior: JointPrior) -> str | None:
+    """Return why no data set would give this model and prior an exact posterior, if that is so."""
+    for family in model.components:
+        if others := [name for name in family.parameters if name != family.conjugate]:
+            conjugate = f"only {family.conjugate} is" if family.conjugate else "it has no parameter that is"
+            return f"{' and '.join(others)} of {family!r} would have to be known, as {conjugate} Gamma-conjugate"
+    for name, one in zip(model.parameters, prior.each):
+        if not isinstance(one, priors.Gamma):
+            return f"the prior of {name}, {one!r}, is not a Gamma"
+    return "a component has the weight 0" if model.weights and not all(model.weights) else None
+
+
+def sole_mortal(model: Model) -> int:
+    """Return the only component that can fail, or -1 if there are several."""
+    mortal = [j for j, family in enumerate(model.components) if not family.never_fails]
+    return mortal[0] if len(mortal) == 1 else -1
+
+
+def prior_factors(model: Model, prior: JointPrior) -> Any:
+    """Return each component's FACTOR before any data."""
+    factors, each = np.zeros(len(model.components), FACTOR), iter(prior.each)
+    for j, family in enumerate(model.components):
+        gamma: Any = next(each) if family.parameters else priors.Gamma(1, 1)
+        form = FIXED if not family.parameters else REVERSED if family.formula.reversed else HAZARD
+        c, log_weight = (0.0, math.log(model.weights[j])) if model.weights else (prior.concentration[j], 0.0)
+        factors[j] = (gamma.shape, gamma.rate, c, 0.0, log_weight, form)
+    return factors
+
+
+def owners(model: Model) -> Integers:
+    """Return each parameter's component."""
+    rates = [j for j, family in enumerate(model.components) if family.parameters]
+    return np.array([*rates, *range(len(model.parameters) - len(rates))], dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Factored:
+    """The posteriors of n data sets: Π_j λ^(a - 1) exp(-b λ) p^(c - 1) S_j^own, times Π_times (Σ_j p_j S_j)^shared.
+
+    A survivor that only one component can hold counts in its c, and in its b or, if it is reversed, in `own`.
+    """
+
+    model: Model
+    factors: Any  # [n, K] of FACTOR
+    shared: Floats  # [n, times]
+    own: Floats  # [n, K, times]
+    h: Floats  # [n, K, times]
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def __getitem__(self, chosen: Any) -> Factored:
+        parts = (self.factors, self.shared, self.own, self.h)
+        return Factored(self.model, *(np.ascontiguousarray(part[chosen]) for part in parts))
+
+    @cached_property
+    def owner(self) -> Integers:
+        return owners(self.model)
+
+    @cached_property
+    def orders(self) -> Floats:
+        """[n, K]: near 0 the density of log λ falls like λ to this power."""
+        return self.factors["a"] + self.own.sum(axis=2)
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """[n, D] twice: E θ^-h is finite only for h below the first, and E exp(q θ) only for q below the second."""
+        is_rate = np.arange(len(self.owner)) < self.model._sticks
+        factors = self.factors[:, self.owner]
+        return np.where(is_rate, self.orders[:, self.owner], factors["c"]), np.where(is_rate, factors["b"], math.inf)
+
+    @cached_property
+    def fault(self) -> Integers:
+        """[n]: the reason why there is no posterior, or -1."""
+        b, c = self.factors["b"], self.factors["c"]
+        proper = ((self.orders > 0) & (b > 0) & ((c > 0) | (self.model.weights is not None))).all(axis=1)
+        sound = np.isfinite(b).all(axis=1) & ~np.isnan(self.h).any(axis=(1, 2))
+        return np.where(sound, np.where(proper, -1, reasons.IMPROPER), reasons.NUMERICAL)
+
+    @cached_property
+    def needs_grid(self) -> Any:
+        """[n]: whether the shared survivors cannot be summed out as one group."""
+        times = np.count_nonzero(self.shared, axis=1)
+        return (times > 1) | (self.shared.sum(axis=1) > MAX_SHARED) | ((times > 0) & self.own.any(axis=(1, 2)))
+
+    @cached_property
+    def packed(self) -> Posteriors:
+        shared = self.shared.sum(axis=1).astype(np.int64)
+        return Posteriors(self.factors, shared, self.own, self.h, self.owner, self.model._sticks)
+
+
+def _statistics(model: Model, block: Block) -> list[Floats]:
+    """Return `Statistics` with a first axis of data sets, and no lanes."""
+    n, batches = len(model.components), len(block.edges)
+    times = max(int((block.edges[:, n + SURVIVORS + 1] - block.edges[:, n + SURVIVORS]).max()), 1)
+    out = Statistics(*(np.zeros((batches, *shape, WIDTH)) for shape in ((n,), (n,), (times,), (n, times))))
+    gather_statistics(model._packed(CUMULATIVE), block, sole_mortal(model), out)
+    if not block.pooled:
+        return [np.moveaxis(part, -1, 1).reshape(batches * WIDTH, *part.shape[1:-1]) for part in out]
+    survivors, h = out.survivors.ravel(), out.h.reshape(n, -1)
+    if present := np.count_nonzero(survivors):
+        h, group = np.unique(h[:, survivors != 0], axis=1, return_inverse=True)
+        survivors = np.bincount(group.ravel(), survivors[survivors != 0]).astype(float)
+    kept = slice(None if present else 1)
+    return [out.failures.sum(axis=2), out.exposure.sum(axis=2), survivors[None, kept], h[None, :, kept]]
+
+
+def factorise(model: Model, prior: JointPrior, block: Block) -> Factored:
+    """Reduce each data set of a block, or the one that is pooled."""
+    failures, exposure, survivors, h = _statistics(model, block)
+    factors = np.tile(prior_factors(model, prior), (len(failures), 1))
+    form = factors["form"][0]
+    with np.errstate(all="ignore"):
+        for j, family in enumerate(model.components):
+            if form[j] == FIXED and family.formula.reversed:
+                h[:, j] = -np.where(h[:, j] < 1, np.log(-np.expm1(-h[:, j])), np.log1p(-np.exp(-h[:, j])))
+        h = np.where(survivors[:, None] != 0, h, 1.0)
+        holds = np.where(form[:, None] == REVERSED, h > 0, h < math.inf)
+        holders = holds.sum(axis=1)
+        h = np.where(holders[:, None] > 0, h, math.nan)
+        certain = np.where(holds & (holders[:, None] == 1), survivors[:, None], 0.0)
+        exposure = exposure + np.where((form[:, None] == HAZARD) & (certain != 0), certain * h, 0.0).sum(axis=2)
+    factors["a"] += np.where(form == FIXED, 0.0, failures)
+    factors["b"] += np.where(form == FIXED, 0.0, exposure)
+    if model.weights is None:
+        factors["c"] += failures + certain.sum(axis=2)
+    shared = np.where(holders > 1, survivors, 0.0)
+    factors["h"] = h[np.arange(len(h)), :, shared.argmax(axis=1)]
+    own = np.where((form[:, None] == REVERSED) & (h < math.inf), certain, 0.0)
+    return Factored(model, factors, *map(np.ascontiguousarray, (shared, own, h)))
