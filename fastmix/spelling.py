@@ -35,7 +35,7 @@ class Spelled:
 def real(name: str, value: Any) -> float:
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise ModelError(f"{name} must be a number, not {value!r:.60}.")
-    if not (value < 1.7e308 and -value < 1.7e308):
+    if not (isinstance(value, int) or math.isfinite(value)) or (isinstance(value, int) and abs(value) > 10**308):
         raise ModelError(f"{name} must be finite, not {value if isinstance(value, float) else 'so large'}.")
     return float(value) + 0.0
 

@@ -51,13 +51,13 @@ def slot_address(formula: Formula, free: tuple[bool, ...], slot: int) -> int:
 
 @cache
 def facts(formula: Formula) -> Facts:
-    key = (astuple(formula), _version())
-    if (stored := disk.read("facts", key)) is None:
+    entry = disk.entry_name("facts", (astuple(formula), _version()))
+    if (stored := disk.read(entry)) is None:
         from fastmix.families import derivation, probing
 
         invertible = derivation.invertible(formula) and probing.inverse_holds(formula)
         stored = (derivation.conjugates(formula), invertible, derivation.start_rule(formula))
-        disk.write("facts", key, stored)
+        disk.write(entry, stored)
     return Facts(*stored)
 
 

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from fastmix.families.family import Family
 from fastmix.families.functions import inverse_slots
 from fastmix.families.model import Model
 from fastmix.inference.start_plan import led_by, start_plan
@@ -32,7 +33,7 @@ def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
     n = len(model.components)
     if n == 1:
         return False, True, True
-    filled = (block.edges[:, 1:] > block.edges[:, :-1]).any(axis=0).tolist()
+    filled = [length > 0 for length in (block.edges[:, 1:] - block.edges[:, :-1]).sum(axis=0).tolist()]
     unlabelled = filled[n + UNLABELLED] or filled[2 * n + INTERVALS]
     # A block of several batches may come from a study, whose results must not depend on how batches are grouped.
     censored = filled[n + SURVIVORS] or not block.pooled
@@ -70,7 +71,8 @@ def maximise_block(model: Model, block: Block, *, polish: bool = True, near: Flo
 
 def _sort_by_median(model: Model, block: Block, fits: Maxima) -> bool:
     """Put the components that nothing tells apart in order of their medians; return whether there are any."""
-    n, groups = len(model.components), {}  # type: ignore[var-annotated]
+    n = len(model.components)
+    groups: dict[tuple[Family, object], list[int]] = {}
     lengths = np.diff(block.edges, axis=1).sum(axis=0)
     has_labels = lengths[:n] + lengths[n + INTERVALS : 2 * n + INTERVALS] > 0
     for j, family in enumerate(model.components):

@@ -2,6 +2,7 @@
 
 import itertools
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ def _splits(k: int) -> list[list[Window]]:
     """Ways to share the unlabelled failures among k components: side by side, or narrow ones inside a wide one."""
     if k == 1:
         return [[(0, 1, 1)]]
+    cuts: list[Any]
+    nested: list[list[Window]]
     if k == 2:
         cuts = [[cut] for cut in (0.5, 0.25, 0.75, 0.08, 0.92)]
         nested = [[(0.25, 0.75, 0.5)], [(0, 0.4, 0.25)], [(0.6, 1, 0.25)], [(0.2, 0.5, 0.15)], [(0.5, 0.8, 0.15)]]
@@ -46,7 +49,9 @@ def _portions(model: Model, unlabelled: bool, labelled: bool, censored: bool) ->
     kinds = [j if labelled else (families[j], model.weights and model.weights[j]) for j in range(n)]
     orders = {tuple(kinds[j] for j in order): order for order in itertools.islice(itertools.permutations(mortal), 720)}
     pairs = itertools.islice(itertools.product(_splits(len(mortal)), orders.values()), _MAX_SPLITS)
-    portions = [[(0, 1, (j in mortal) / len(mortal), shares[0][j]) for j in range(n)]] if labelled else []
+    portions: list[list[tuple[float, ...]]] = (
+        [[(0, 1, (j in mortal) / len(mortal), shares[0][j]) for j in range(n)]] if labelled else []
+    )
     for index, (split, order) in enumerate(pairs):
         window_of = dict(zip(order, split))
         # The survivors belong to the latest component or to the widest; the first splits also try the others.

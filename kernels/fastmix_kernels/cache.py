@@ -19,8 +19,6 @@ from typing import Any
 
 import numba
 from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
 
 #: Called with no arguments whenever something is about to be compiled.
 compile_listeners: list[Callable[[], None]] = []
@@ -67,24 +65,24 @@ def fingerprint(module: str) -> str:
     return hashlib.sha256(repr(sorted(_sources(module.rpartition(".")[2]).items())).encode()).hexdigest()
 
 
-def _file_name(name: str, key: object) -> str:
+def entry_name(name: str, key: object) -> str:
     stamp = repr((key, numba.__version__, sys.implementation.cache_tag))
     return f"{name}-{hashlib.sha256(stamp.encode()).hexdigest()[:32]}"
 
 
-def read(name: str, key: object) -> Any:
-    """Return the value stored under `name` and `key`, or None."""
+def read(name: str) -> Any:
+    """Return the value stored under an `entry_name`, or None."""
     for folder in folders():
         with contextlib.suppress(Exception):
-            entry = (folder / _file_name(name, key)).read_bytes()
+            entry = (folder / name).read_bytes()
             if hashlib.sha256(entry[32:]).digest() == entry[:32]:
                 return pickle.loads(entry[32:])
     return None
 
 
-def write(name: str, key: object, value: Any) -> None:
+def write(name: str, value: Any) -> None:
     payload = serialize.dumps(value)
-    path = folders()[-1] / _file_name(name, key)
+    path = folders()[-1] / name
     draft = path.with_suffix(f".{os.urandom(8).hex()}")
     try:
         draft.write_bytes(hashlib.sha256(payload).digest() + payload)
@@ -92,26 +90,3 @@ def write(name: str, key: object, value: Any) -> None:
     except OSError:
         with contextlib.suppress(OSError):
             draft.unlink()
-
-
-class CodeCache(NullCache):
-    """The cache of one function, in the shape that Numba's dispatchers expect."""
-
-    def __init__(self, name: str, key: Callable[[], object]) -> None:
-        self.name, self.key = name, key
-
-    def _key(self, signature: Any, codegen: Any) -> object:
-        config: Any = numba.config
-        return self.key(), str(signature), codegen.magic_tuple(), config.BOUNDSCHECK, int(config.OPT)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        payload = read(self.name, self._key(sig, target_context.codegen()))
-        if payload is not None:
-            return CompileResult._rebuild(target_context, *payload)
-        for listener in list(compile_listeners):
-            listener()
-        return None
-
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        write(self.name, self._key(sig, cres.codegen), cres._reduce())

@@ -11,15 +11,16 @@ import numba
 from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
-from fastmix_kernels.cache import CodeCache, fingerprint
+from fastmix_kernels.cache import fingerprint
+from fastmix_kernels.linking import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _decorator(**flags: Any) -> Callable[[Function], Function]:
+def _decorator(linked: bool = False, **flags: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         dispatcher = cast(Any, numba.njit)(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
-        dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__))
+        dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__), linked)
         return cast(Function, dispatcher)
 
     return decorate
@@ -28,12 +29,12 @@ def _decorator(**flags: Any) -> Callable[[Function], Function]:
 #: Called from Python, without the GIL. Counts no references, so it takes working memory from `scratch` or its caller.
 kernel = _decorator(nogil=True, _nrt=False)
 #: Called from other kernels only.
-inner = _decorator(no_cpython_wrapper=True, _nrt=False)
+inner = _decorator(linked=True, no_cpython_wrapper=True, _nrt=False)
 #: Called from other kernels only, and small enough to copy into each.
 inline = _decorator(no_cpython_wrapper=True, _nrt=False, forceinline=True)
 #: Like `kernel` and `inner`, for those whose working memory has no small bound: they may call `np.empty`.
 allocating_kernel = _decorator(nogil=True, _nrt=True)
-allocating_inner = _decorator(no_cpython_wrapper=True, _nrt=True)
+allocating_inner = _decorator(linked=True, no_cpython_wrapper=True, _nrt=True)
 
 
 def shared(function: Function) -> Function:

@@ -47,7 +47,7 @@ def _unit(model: Model, u: Floats, i: int) -> Lanes:
 
 @inner
 def _direction(model: Model, climb: Climb, damping: Lanes, step: Floats, level: Floats) -> tuple[Lanes, Lanes, Lanes]:
-    """Store the Newton step, damped as need be. Returns its gain, the damping, and the least pivot ratio if undamped."""
+    """Store the Newton step, damped as need be; return its gain, the damping, and the least pivot if undamped."""
     size = len(step)
     matrix, factor = scratch(size, size, WIDTH), scratch(size, size, WIDTH)
     information(climb.jet, climb.u, matrix)

@@ -1,7 +1,7 @@
 """Profile likelihood intervals, for parameters and quantities alike.
 
-With ψ the target on its log or logit scale, the maximum of L - ρ(ψ - c)² / 2 lies exactly on the profile of L for any c,
-and the profile's slope there is ρ(ψ - c). So no constraint is needed: c is moved until L has dropped by z² / 2.
+With ψ the target on its log or logit scale, the maximum of L - ρ(ψ - c)² / 2 lies exactly on the profile of L for any
+c, and the profile's slope there is ρ(ψ - c). So no constraint is needed: c is moved until L has dropped by z² / 2.
 """
 
 import math
