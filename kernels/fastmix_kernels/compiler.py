@@ -4,7 +4,9 @@ No kernel has a signature, so importing compiles nothing, and none uses fastmath
 so nothing needs reassociating, and NaN and infinity keep their meaning.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,10 +19,23 @@ from fastmix_kernels.linking import CodeCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause the garbage collector, which otherwise takes a fifth of the time that compiling does."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def _decorator(linked: bool = False, **flags: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         dispatcher = cast(Any, numba.njit)(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
         dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__), linked)
+        dispatcher.compile = _without_collection()(dispatcher.compile)
         return cast(Function, dispatcher)
 
     return decorate
@@ -57,5 +72,6 @@ def callback(function: Callable[..., None], arguments: tuple[Any, ...], name: st
     function.__name__ = function.__qualname__ = name
     compiled: Any = CFunc(function, (arguments, numba.void), locals={}, options={"_nrt": False, "error_model": "numpy"})
     compiled._cache = CodeCache("family", lambda: key)
-    compiled.compile()
+    with _without_collection():
+        compiled.compile()
     return compiled

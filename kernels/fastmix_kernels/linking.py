@@ -12,6 +12,7 @@ import numba
 from llvmlite import binding, ir
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from fastmix_kernels.cache import compile_listeners, entry_name, read, write
 
@@ -65,7 +66,8 @@ class CodeCache(NullCache):
         return entry_name(self.name, key)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Compiled code needs Numba's memory runtime, but not its library of implementations, which is slow to load.
+        rtsys.initialize(target_context)
         result = _load(self._entry(sig, target_context.codegen()), target_context)
         for listener in list(compile_listeners) if result is None else ():
             listener()
