@@ -1,6 +1,7 @@
 """Fast inference from censored life tests."""
 
 from fastmix import priors
+from fastmix.data.kaplan_meier import kaplan_meier
 from fastmix.data.lifedata import LifeData
 from fastmix.data.reading import read_data
 from fastmix.errors import DataError, FastmixError, FastmixWarning, ModelError, NoEstimateError
@@ -80,6 +81,7 @@ __all__ = [
     "__version__",
     "datasets",
     "family",
+    "kaplan_meier",
     "mle",
     "posterior",
     "priors",
