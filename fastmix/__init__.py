@@ -1,6 +1,6 @@
 """Fast inference from censored life tests."""
 
-from fastmix import priors
+from fastmix import plots, priors
 from fastmix.data.kaplan_meier import kaplan_meier
 from fastmix.data.lifedata import LifeData
 from fastmix.data.reading import read_data
@@ -27,6 +27,8 @@ from fastmix.families.catalogue import (
 )
 from fastmix.families.family import family
 from fastmix.families.mixture import Mixture
+from fastmix.inference.comparison import compare
+from fastmix.inference.goodness import goodness_of_fit
 from fastmix.inference.mle import mle
 from fastmix.inference.posterior import posterior
 from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
@@ -79,10 +81,13 @@ __all__ = [
     "Weibull",
     "WeibullPH",
     "__version__",
+    "compare",
     "datasets",
     "family",
+    "goodness_of_fit",
     "kaplan_meier",
     "mle",
+    "plots",
     "posterior",
     "priors",
     "read_data",

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from fastmix.cli.fit import fit
 from fastmix.cli.messages import reporting
 from fastmix.version import __version__
 
@@ -26,6 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
+app.command()(fit)
 
 
 def _show_version(asked: bool) -> None:

@@ -48,7 +48,7 @@ class KaplanMeier:
         self.origin, self.end = float(data.entry.min()), float(np.fmax(data.time, data.upper).max())
         steps = turnbull(data) if has_intervals(data) else _product_limit(data)
         self.start, self.time, self.at_risk, self.failures = steps[:4]
-        self.reliability = np.cumprod(1 - self.failures / self.at_risk)
+        self.reliability: Floats = np.cumprod(1 - self.failures / self.at_risk)
         alive = self.reliability > 0
         log_sf = np.log(self.reliability[alive])
         reach = np.minimum(NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(steps.variance[alive]) / -log_sf, 600)
@@ -145,7 +145,7 @@ def kaplan_meier(data: LifeData, level: float = 0.95) -> KaplanMeier:
     if len(extinct) and (data.entry[data.count > 0] >= extinct[0]).any() and estimate.end > extinct[0]:
         warnings.warn(
             f"All the units at risk at time {extinct[0]:g} failed, so the {estimate.name} estimate is 0 from there, "
-            "though others entered later. Condition on a later age: keep the rows past it, and raise their entry to it.",
+            "though others entered later. Condition on a later age: keep the rows past it, and enter them at it.",
             FastmixWarning,
             stacklevel=2,
         )

@@ -38,7 +38,7 @@ def risk_sets(data: LifeData) -> RiskSets:
     """Count the risk sets of `informative` data, with a failure in an interval put at its upper end."""
     late, rows = data.entry > 0, len(data.time)
     time, place = np.unique(np.concatenate([np.fmax(data.time, data.upper), data.entry[late]]), return_inverse=True)
-    failures = np.bincount(place[:rows], data.count * data.failed, len(time))
-    censored = np.bincount(place[:rows], data.count * ~data.failed, len(time))
+    failures = np.bincount(place[:rows], data.count * data.failed, len(time)).astype(float)
+    censored = np.bincount(place[:rows], data.count * ~data.failed, len(time)).astype(float)
     entering = np.bincount(place[rows:], data.count[late], len(time)).astype(float)
     return RiskSets(time, np.cumsum((failures + censored - entering)[::-1])[::-1], failures, censored, entering)

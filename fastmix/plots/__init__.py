@@ -1,1 +1,25 @@
-"""Plots on matplotlib axes."""
+"""Plots on matplotlib axes, and the report. Nothing is imported until it is used."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fastmix.plots.bayesian import density, predictive, trace
+    from fastmix.plots.lifetimes import hazard, qq, reliability
+    from fastmix.plots.page import report
+    from fastmix.plots.paper import probability
+    from fastmix.plots.sheet import overview, save
+
+__all__ = ["density", "hazard", "overview", "predictive", "probability", "qq", "reliability", "report", "save", "trace"]
+_MODULES = ("paper", "lifetimes", "bayesian", "sheet", "page")
+
+
+def __getattr__(name: str) -> Any:
+    for module in _MODULES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+            return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}. The plots are: {', '.join(__all__)}.")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

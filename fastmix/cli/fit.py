@@ -1,0 +1,181 @@
+"""`fastmix fit`."""
+
+import json
+import math
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fastmix.cli.fit_request import checked_request
+from fastmix.cli.messages import say
+from fastmix.data.reading import Reading, read_source
+from fastmix.errors import FastmixError, ModelError
+from fastmix.inference.answers import Answers
+from fastmix.inference.comparison import Comparison
+from fastmix.inference.fit import Fit
+
+if TYPE_CHECKING:
+    from fastmix.inference.goodness import GoodnessOfFit
+
+Text = str | None
+Texts = list[str] | None
+
+
+def _option(metavar: str, words: str) -> Any:
+    return typer.Option(metavar=metavar, help=words, show_default=False)
+
+
+def _column(words: str) -> Any:
+    return _option("COLUMN", f"The column of {words}.")
+
+
+def fit(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Text, a workbook or Parquet; - for standard input.")],
+    model: Annotated[Texts, _option("TEXT", 'Such as "Weibull()". Repeat it to compare models.')] = None,
+    prior: Annotated[Texts, _option("TEXT", 'jeffreys, uniform, or like "rate1=Gamma(1, 2)". May be repeated.')] = None,
+    method: Annotated[Text, _option("NAME", 'mle, auto, exact, lindley, tierney-kadane or "mcmc(draws=5000)".')] = None,
+    loss: Annotated[Texts, _option("TEXT", 'With a prior, such as "Linex(0.5)". May be repeated.')] = None,
+    level: Annotated[float, _option("NUMBER", "The level of intervals and bands; 0.95 by default.")] = 0.95,
+    interval: Annotated[Text, _option("KIND", "log, wald, profile or bootstrap; or equal-tailed or hpd.")] = None,
+    of: Annotated[Texts, _option("QUANTITY", 'Also estimate B10, "Reliability(500)", ... May be repeated.')] = None,
+    criterion: Annotated[str, _option("NAME", "What ranks models: bic, the default, or aic.")] = "bic",
+    ignore_labels: Annotated[bool, typer.Option("--ignore-labels", help="Fit without the failure modes.")] = False,
+    goodness: Annotated[bool, typer.Option("--goodness-of-fit", help="Add K-S and A-D distances.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plot: Annotated[Text, _option("FILE", "Save the plots as .png, .pdf or .svg.")] = None,
+    report: Annotated[Text, _option("FILE.html", "Write one page with the estimates, B10 life and plots.")] = None,
+    time: Annotated[Text, _column("times: its header, or its number counted from 1")] = None,
+    status: Annotated[Text, _column("statuses, or none")] = None,
+    failed: Annotated[Texts, _option("VALUES", "The statuses that mean a failure, such as 1,2.")] = None,
+    censored: Annotated[Texts, _option("VALUES", "The statuses that mean a unit was still running.")] = None,
+    component: Annotated[Text, _column("failure modes, or none")] = None,
+    count: Annotated[Text, _column("numbers of units, or none")] = None,
+    lower: Annotated[Text, _column("the lower ends of intervals")] = None,
+    upper: Annotated[Text, _column("the upper ends of intervals")] = None,
+    entry: Annotated[Text, _column("ages at entry")] = None,
+    sheet: Annotated[Text, _option("NAME", "A workbook's sheet, by name or number.")] = None,
+    encoding: Annotated[Text, _option("NAME", "A text file's encoding, such as cp1250.")] = None,
+    delimiter: Annotated[Text, _option("MARK", "Its separator: one character, tab or space.")] = None,
+    decimal: Annotated[Text, _option("MARK", "Its decimal mark: . or ,")] = None,
+) -> None:
+    """Fit a model to a file of life data or, with no model, rank the usual ones."""
+    request = checked_request(
+        model=model or (),
+        prior=prior or (),
+        method=method,
+        loss=loss or (),
+        level=level,
+        interval=interval,
+        of=of or (),
+        criterion=criterion,
+    )
+    if goodness and request.prior:
+        raise ModelError("--goodness-of-fit tests a maximum likelihood fit: leave out --prior.")
+    _check_outputs(file, plot, report)
+    reading = read_source(
+        file,
+        time,
+        status,
+        _values(failed),
+        component,
+        count,
+        lower=lower,
+        upper=upper,
+        entry=entry,
+        censored=_values(censored),
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+    )
+    account = reading.describe()
+    if ignore_labels and reading.data.labels:
+        account += "\n  The modes are ignored, as asked."
+    if as_json:
+        say(account)
+    else:
+        print(account, flush=True)
+    result = request.answer(reading.data.unlabelled() if ignore_labels else reading.data)
+    best = result.best if isinstance(result, Comparison) else result
+    answers, test = Answers(best, request.level, request.kind, request.of, request.losses), None
+    if goodness and isinstance(best, Fit):
+        from fastmix.inference.goodness import quick_goodness_of_fit
+
+        test = quick_goodness_of_fit(best)
+    if as_json:
+        print(json.dumps(_strict(answers.record() | _more(result, test)), allow_nan=False, indent=2))
+    else:
+        for table in (result if isinstance(result, Comparison) else None, answers.table, test):
+            if table is not None:
+                print(f"\n{table}")
+    if plot is not None:
+        from fastmix.plots.sheet import save
+
+        save(result, os.path.expanduser(plot), level=request.level, time_label=_time_label(reading))
+        say(f"Saved the plots as {plot}")
+    if report is not None:
+        from fastmix.plots.page import Page
+
+        title = "Life data" if file == "-" else Path(file).name
+        Page(result, title, _time_label(reading), account, test).write(report, answers)
+        say(f"Wrote the report to {report}")
+
+
+def _values(given: Texts) -> Any:
+    """One value is left as text, which the reader splits at commas."""
+    return given[0] if given and len(given) == 1 else given or None
+
+
+def _check_outputs(source: str, plot: Text, report: Text) -> None:
+    """Refuse what cannot be written, before any time is spent on the fit."""
+    taken = {} if source == "-" else {os.path.realpath(os.path.expanduser(source)): "the data file"}
+    for flag, name in (("--plot", plot), ("--report", report)):
+        if name is None:
+            continue
+        from fastmix.plots import canvas, sheet
+
+        canvas.need_matplotlib()
+        path = Path(os.path.realpath(os.path.expanduser(name)))
+        if path.is_dir() or name.endswith(("/", os.sep)):
+            raise FastmixError(f"{flag} needs the name of a file, but {name!r} is a folder.")
+        if not path.parent.is_dir():
+            raise FastmixError(f"Cannot write {name}: there is no folder {path.parent}.")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise FastmixError(f"Cannot write {name}: permission denied.")
+        if str(path) in taken:
+            raise FastmixError(f"{flag} {name} would overwrite {taken[str(path)]}: choose another name.")
+        if flag == "--plot":
+            sheet.picture_format(name)
+        elif Path(name).suffix.lower() not in ("", ".html", ".htm"):
+            raise FastmixError(f"The report is a web page: give it a name that ends in .html, not {name!r}.")
+        taken[str(path)] = "the plots"
+
+
+def _time_label(reading: Reading) -> str:
+    """Return the header of the column of times, if it is short and in letters that matplotlib's font has."""
+    header = re.fullmatch(r"column '([ -\[\]-\u052f]{2,50})'", reading.columns.get("time", ""))
+    return header[1] if header else "Time"
+
+
+def _more(result: object, test: "GoodnessOfFit | None") -> dict[str, Any]:
+    more: dict[str, Any] = {}
+    if isinstance(result, Comparison):
+        columns = result._columns() | {"estimate": [one.estimate() for one in result]}
+        more["comparison"] = [dict(zip(columns, row)) for row in zip(*columns.values())]
+        more |= {"criterion": result.criterion, "no_estimate": result.failures}
+    if test is not None:
+        distances = {"ks": test.ks._asdict(), "ad": test.ad._asdict()}
+        more["goodness_of_fit"] = distances | {"resamples": test.resamples, "notes": test.notes}
+    return more
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN and no infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,54 @@
+"""Axes, colours and labels that all the plots share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fastmix.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+MODEL, DATA, GUIDE = "#0072b2", "#222222", "#888888"
+SERIES = (MODEL, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+
+
+def need_matplotlib(module: str = "matplotlib") -> Any:
+    return require(module, "plot", "Plotting")
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return the axes given, or those of a new figure."""
+    return need_matplotlib("matplotlib.pyplot").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def plain(text: object) -> str:
+    """Return text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def logarithmic(ax: Axes, which: str) -> None:
+    """Give the "x" or "y" axis, whose limits are set, a log scale with plain numbers that do not crowd."""
+    from matplotlib import ticker
+
+    low, high = getattr(ax, f"get_{which}lim")()
+    getattr(ax, f"set_{which}scale")("log")
+    axis = getattr(ax, f"{which}axis")
+    if high < 8 * low:
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_minor_locator(ticker.NullLocator())
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
+    digits = 6 if high > 1.001 * low else 12
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:.{digits}g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: str | None = None) -> Axes:
+    ax.set_title(plain(title), fontsize="medium")
+    ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel), axisbelow=True)
+    ax.grid(color="#e4e4e4", linewidth=0.6)
+    if legend:
+        ax.legend(loc=legend, fontsize="small", framealpha=0.85)  # type: ignore[call-overload]
+    return ax

@@ -1,0 +1,74 @@
+"""The curves of a fit or a posterior."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastmix import spelling
+from fastmix.errors import FastmixWarning, ModelError, NoEstimateError
+from fastmix.families.model import Model
+from fastmix.inference.comparison import Comparison
+from fastmix.inference.fit import Fit
+from fastmix.inference.posterior import Posterior
+from fastmix.quantities import Quantity
+from fastmix_kernels.records import Floats
+
+Result = Fit | Posterior | Comparison
+
+
+def short_name(model: Model) -> str:
+    names = [family.formula.name for family in model.components]
+    return " + ".join(names) if len(names) <= 3 else f"Mixture of {len(names)}"
+
+
+def single(result: Result) -> Fit | Posterior:
+    """Return a fit or a posterior; of a comparison, the best fit."""
+    if not isinstance(result, Result):
+        raise ModelError(f"This takes the result of fm.mle, fm.posterior or fm.compare, not {type(result).__name__}.")
+    return result.best if isinstance(result, Comparison) else result
+
+
+class Fitted:
+    """A lifetime distribution: a fit's, a posterior's predictive one or, if it has none, that at its means."""
+
+    def __init__(self, result: Result, level: float) -> None:
+        self.result, self.level = single(result), spelling.probability("level", level)
+        self.model, self.data, self.name = self.result.model, self.result.data, short_name(self.result.model)
+        self.distribution: Any
+        if isinstance(self.result, Fit):
+            self.distribution, kind = self.result.distribution, "confidence"
+        else:
+            predicts = bool(self.result._kinds)
+            self.distribution = self.result.predict() if predicts else self.model.at(**self.result.estimate())
+            kind = "credible"
+        self.band_name = f"{100 * level:g}% {kind} band"
+
+    def cdf(self, times: Any) -> Any:
+        return self.distribution.cdf(times)
+
+    def hazard(self, times: Floats) -> Floats:
+        if isinstance(self.distribution, Model):
+            return self.distribution.hazard(times)
+        alive = 1 - self.cdf(times)
+        return self.distribution.pdf(times) / np.where(alive > 1e-9, alive, math.nan)
+
+    def grid(self, low: float, high: float, log: bool) -> Floats:
+        """Return times that are dense on the axis, inside the model's support."""
+        high = min(high, max(family.formula.support[1] for family in self.model.components) * (1 - 1e-9))
+        size = 400 if isinstance(self.distribution, Model) else 120
+        return np.geomspace(low, high, size) if log else np.linspace(low or high / size / 4, high, size)
+
+    def band(self, quantity: Callable[[float], Quantity], times: Floats) -> tuple[Floats, Floats]:
+        """Return some of the times, and the pointwise intervals [2, times] there; NaN where there is none."""
+        size = 134 if isinstance(self.result, Fit) else 30
+        times = times[np.linspace(0, len(times) - 1, size).round().astype(int)]
+        bounds = np.full((2, size), math.nan)
+        with warnings.catch_warnings(action="ignore", category=FastmixWarning):
+            for i, time in enumerate(times):
+                with contextlib.suppress(NoEstimateError, ModelError):
+                    bounds[:, i] = self.result.interval(self.level, of=quantity(float(time)))
+        return times, bounds
