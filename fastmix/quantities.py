@@ -99,6 +99,16 @@ def target(model: Model, estimand: Estimand) -> targets.Target:
     return estimand._target()
 
 
+def is_real(model: Model, estimand: Estimand) -> bool:
+    """Whether an estimand may be negative."""
+    return isinstance(estimand, str) and model.domains[model.parameters.index(estimand)] == "real"
+
+
+def is_quantity(estimand: Estimand) -> bool | None:
+    """Return the flag of the kernels' `either_jet`."""
+    return None if isinstance(estimand, str) else True
+
+
 def slots_for(model: Model, estimand: Estimand, order: int = 0) -> set[int]:
     """Return the slots that the kernels need for an estimand: `target_value` for order 0, else `target_jet`."""
     if isinstance(estimand, str):

@@ -10,7 +10,7 @@ from fastmix.data.lifedata import LifeData
 from fastmix.families.model import Model
 from fastmix.inference.blocks import segments
 from fastmix.inference.maximum import Maxima, climbing_model, maximise_block, starts_for
-from fastmix.quantities import Estimand, slots_for, target
+from fastmix.quantities import Estimand, is_quantity, slots_for, target
 from fastmix.schemes import Scheme
 from fastmix.simulation import Simulator
 from fastmix_kernels import profile, reasons, wald
@@ -57,7 +57,8 @@ def profile_bounds(model: Model, block: Block, fits: Maxima, estimand: Estimand,
     """Return [batches, 2, 8]."""
     out = np.empty((len(fits.u), 2, WIDTH))
     packed = climbing_model(model, frozenset(slots_for(model, estimand, 2)))
-    profile.profile(packed, block, starts_for(model, block), target(model, estimand), fits, normal_quantile(level), out)
+    starts, z = starts_for(model, block), normal_quantile(level)
+    profile.profile(packed, block, starts, target(model, estimand), is_quantity(estimand), fits, z, out)
     return out
 
 

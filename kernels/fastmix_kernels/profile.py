@@ -31,7 +31,7 @@ from fastmix_kernels.newton import Climb, Rules, climber
 from fastmix_kernels.reasons import INFINITE, NOT_CONVERGED, refusal
 from fastmix_kernels.records import Block, Floats, Model
 from fastmix_kernels.starts import Starts, place, survey
-from fastmix_kernels.targets import Target, is_probability, is_real, target_jet
+from fastmix_kernels.targets import Target, either_jet, is_probability, is_real
 
 # The log of the largest float: an interval that is still open there has no end.
 _HORIZON = 700.0
@@ -39,13 +39,14 @@ _HORIZON = 700.0
 
 class _Spring(NamedTuple):
     target: Target
+    quantity: bool | None
     centre: Lanes
     stiffness: Lanes
 
 
 @inner
-def _linked_jet(model: Model, target: Target, u: Floats, jet: Floats) -> None:
-    target_jet(model, target, u, jet)
+def _linked_jet(model: Model, target: Target, quantity: bool | None, u: Floats, jet: Floats) -> None:
+    either_jet(model, target, quantity, u, jet)
     if is_probability(model, target):
         value = load(jet, 0)
         slope = -1 / expm1(value)
@@ -55,7 +56,7 @@ def _linked_jet(model: Model, target: Target, u: Floats, jet: Floats) -> None:
 @inner
 def tethered(model: Model, block: Block, batch: int, u: Floats, spring: _Spring, jet: Floats) -> None:
     pull = scratch(len(jet), WIDTH)
-    _linked_jet(model, spring.target, u, pull)
+    _linked_jet(model, spring.target, spring.quantity, u, pull)
     force = spring.stiffness * (spring.centre - load(pull, 0))
     compose(pull, 0, len(u), 2, -0.5 * force * force / spring.stiffness, force, -spring.stiffness, splat(0))
     log_likelihood(model, block, batch, u, 2, jet)
@@ -76,7 +77,7 @@ def _trace(
     climb = Climb(scratch(size, WIDTH), jet, scratch(size, WIDTH), zeros(size, WIDTH), fits.anchor[batch])
     for i in range(size):
         store(load(fits.u, batch, i), inside, i)
-    _linked_jet(model, spring.target, inside, linked)
+    _linked_jet(model, spring.target, spring.quantity, inside, linked)
     estimate, found, active = side * load(linked, 0), splat(side * math.inf), rules.active
     active &= estimate < EDGE
     origin, stiffness = side * spring.centre, spring.stiffness
@@ -90,9 +91,9 @@ def _trace(
         for i in range(size):
             # A coordinate on its edge may need to leave it as the target moves.
             store(where(abs(load(inside, i)) > EDGE, load(inland, i), load(inside, i)), climb.u, i)
-        pulled = _Spring(spring.target, side * centre, stiffness)
+        pulled = _Spring(spring.target, spring.quantity, side * centre, stiffness)
         status = _climb(model, block, batch, pulled, climb, Rules(active, rules.units, rules.sharpest, False))
-        _linked_jet(model, spring.target, climb.u, linked)
+        _linked_jet(model, spring.target, spring.quantity, climb.u, linked)
         at = side * load(linked, 0)
         slope = stiffness * (centre - at)
         drop = top - load(jet, 0) - 0.5 * slope * slope / stiffness
@@ -116,7 +117,16 @@ def _trace(
 
 
 @kernel
-def profile(model: Model, block: Block, starts: Starts, target: Target, fits: Maxima, z: float, out: Floats) -> None:
+def profile(
+    model: Model,
+    block: Block,
+    starts: Starts,
+    target: Target,
+    quantity: bool | None,
+    fits: Maxima,
+    z: float,
+    out: Floats,
+) -> None:
     """Store the two bounds in `out` [batches, 2, 8]. A bound that is never reached is the end of the target's range."""
     n, size = len(model.components), len(model.domain)
     labelled, anchor, jet = scratch(n + 1, 3, WIDTH), scratch(n, WIDTH), scratch(fits.jet.shape[1], WIDTH)
@@ -129,16 +139,16 @@ def profile(model: Model, block: Block, starts: Starts, target: Target, fits: Ma
             u = load(fits.u, batch, i)
             store(load(inland, i) - 2 if i < model.sticks else where(u > 0, 3, -3), inland, i)
             store(where(abs(u) > EDGE, load(inland, i), u), moved, i)
-        _linked_jet(model, target, moved, jet)
+        _linked_jet(model, target, quantity, moved, jet)
         released = load(jet, 0)
-        _linked_jet(model, target, fits.u[batch], jet)
+        _linked_jet(model, target, quantity, fits.u[batch], jet)
         estimate = load(jet, 0)
         if not is_probability(model, target):
             status = where((status < 0) & (estimate == math.inf), INFINITE, status)
         information(fits.jet[batch], fits.u[batch], matrix)
         factorise(matrix, splat(0), factor)
         variance, interior = solve(factor, jet[1:]), abs(estimate) < EDGE
-        spring = _Spring(target, where(interior, estimate, released), 100 / where(interior, variance, 1))
+        spring = _Spring(target, quantity, where(interior, estimate, released), 100 / where(interior, variance, 1))
         rules = Rules(status < 0, data.failures + data.survivors, splat(1e30), False)
         for end in range(2):
             bound = _trace(model, block, batch, spring, fits, inland, rules, z if end else -z)

@@ -40,6 +40,7 @@ CANCELLATION = _reason("the series cancels")
 INACCURATE = _reason("the quadrature did not converge")
 NO_MODE = _reason("no posterior mode")
 BREAKDOWN = _reason("the approximation broke down")
+NO_MEDIAN = _reason("the method gives no median")
 DOMINATED = _reason("a few draws dominate")
 
 
@@ -59,6 +60,11 @@ def reason(value: Lanes) -> Lanes:
 def refused(code: int) -> float:
     """`refusal`, for Python."""
     return float(struct.unpack("d", struct.pack("q", _QUIET_NAN | code))[0])
+
+
+def refusals(code: NDArray[np.float64]) -> NDArray[np.float64]:
+    """`refusal`, for an array."""
+    return (code.astype(np.int64) & _CODE_BITS | _QUIET_NAN).view(np.float64)
 
 
 def codes(values: NDArray[np.float64] | float) -> NDArray[np.int64]:

@@ -226,6 +226,15 @@ def target_jet(model: Model, target: Target, u: Floats, out: Floats) -> None:
     store(value, out, 0)
 
 
+@inner
+def either_jet(model: Model, target: Target, quantity: bool | None, u: Floats, out: Floats) -> None:
+    """`target_jet`. Where `quantity` is None the target is a parameter, and the quantities' code is not compiled."""
+    if quantity is None:
+        parameter_jet(model, int(target.at), u, out)
+    else:
+        target_jet(model, target, u, out)
+
+
 @kernel
 def evaluate_target(model: Model, target: Target, u: Floats, out: Floats) -> None:
     """Store the target itself in `out[batch]`, for each batch of coordinates `u[batch]`."""
