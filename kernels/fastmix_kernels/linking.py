@@ -74,6 +74,7 @@ class CodeCache(NullCache):
         return result
 
     def save_overload(self, sig: Any, cres: Any) -> None:
+        cres.library._ensure_finalized()  # a C function is not linked until then
         name, module = self._entry(sig, cres.codegen), cres.library._final_module
         callees = [f.name.removeprefix(_SYMBOL) for f in module.functions if f.name.startswith(_SYMBOL)]
         if self.linked and str(module.get_function(cres.fndesc.mangled_name)).count("\n") > _SMALL:

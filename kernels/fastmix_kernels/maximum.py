@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp
-from fastmix_kernels.lanes import WIDTH, Mask, load, maximum, scratch, some, splat, store, where, zeros
+from fastmix_kernels.lanes import WIDTH, Mask, load, maximum, minimum, scratch, some, splat, store, where, zeros
 from fastmix_kernels.likelihood import log_likelihood, log_weights
 from fastmix_kernels.newton import Climb, Rules, climber
 from fastmix_kernels.reasons import COLLAPSED, EMPTY_COMPONENT, NO_FAILURES, NOT_CONVERGED
@@ -39,9 +39,12 @@ def _has_spike(model: Model, climb: Climb, data: Survey) -> Mask:
     log_weights(model, climb.u, log_weight)
     for j in range(len(model.components)):
         part, units = model.components[j], exp(load(log_weight, j)) * (data.failures + data.survivors)
+        least, most = splat(math.inf), splat(0)
         for i in range(part.first, part.first + part.size):
-            narrowness = load(climb.curvature, i) * data.variance / maximum(units, 1)
-            found |= ~(narrowness < where(units < _HANDFUL, _SMALL_SPIKE if part.size > 1 else _SPIKE, _SPIKE))
+            least, most = minimum(least, load(climb.curvature, i)), maximum(most, load(climb.curvature, i))
+        # A shape's curvature is about twice the failures that bear on it, however many survivors the component holds.
+        failures = maximum(minimum(units, 0.5 * least), 1) if part.size > 1 else maximum(units, _HANDFUL)
+        found |= ~(most * data.variance / failures < where(failures < _HANDFUL, _SMALL_SPIKE, _SPIKE))
     return found
 
 

@@ -1,0 +1,1 @@
+"""Speed, memory and reliability, measured beside peers in the same run."""
