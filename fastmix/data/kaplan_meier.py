@@ -48,7 +48,7 @@ class KaplanMeier:
         self.origin, self.end = float(data.entry.min()), float(np.fmax(data.time, data.upper).max())
         steps = turnbull(data) if has_intervals(data) else _product_limit(data)
         self.start, self.time, self.at_risk, self.failures = steps[:4]
-        self.reliability: Floats = np.cumprod(1 - self.failures / self.at_risk)
+        self.reliability: Floats = np.cumprod(1 - self.failures / self.at_risk, dtype=float)
         alive = self.reliability > 0
         log_sf = np.log(self.reliability[alive])
         reach = np.minimum(NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(steps.variance[alive]) / -log_sf, 600)
