@@ -102,7 +102,7 @@ def density(posterior: Posterior, ax: Any = None, *, of: Estimand | None = None,
         with contextlib.suppress(NoEstimateError):
             if x[0] <= (mean := posterior.estimate(of=estimand)) <= x[-1]:
                 ax.axvline(mean, ymax=0.77, color=canvas.DATA, lw=1, ls="--", label="mean")
-        return canvas.finish(ax, f"Posterior of {estimand}", str(estimand), ylabel, "upper right")
+        return canvas.finish(ax, f"Posterior of {estimand}", str(estimand), ylabel)
 
     return _panels(posterior, ax, of, draw)
 
@@ -137,7 +137,7 @@ def trace(posterior: Posterior, ax: Any = None, *, of: Estimand | None = None) -
         if chains.min() > 0 and 30 * np.median(chains) < chains.max() < math.inf:
             ax.set_ylim(chains.min() / 1.5, chains.max() * 1.5)
             canvas.logarithmic(ax, "y")
-        return canvas.finish(ax, f"Trace of {estimand}", "Draw", str(estimand))
+        return canvas.finish(ax, f"Trace of {estimand}", "Draw", str(estimand), legend=False)
 
     return _panels(posterior, ax, of, draw)
 
@@ -163,4 +163,4 @@ def predictive(posterior: Posterior, ax: Axes | None = None, *, s: int = 1, m: i
     label = f"{100 * level:g}% prediction interval" if ever > 0.999 else f"{100 * level:g}% of the {ever:.1%} that come"
     ylabel = _draw_skewed(ax, x, future.pdf(x), (first, last), label)
     title = "Life of a future unit" if m == 1 else f"Failure {s} of {m} future units"
-    return canvas.finish(ax, title, "Time", ylabel, "upper right")
+    return canvas.finish(ax, title, "Time", ylabel)

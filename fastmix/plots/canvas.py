@@ -36,19 +36,19 @@ def logarithmic(ax: Axes, which: str) -> None:
     getattr(ax, f"set_{which}scale")("log")
     axis = getattr(ax, f"{which}axis")
     if high < 8 * low:
-        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(7 if 0.01 < high < 1e4 else 5, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9 if high < 1e4 * low else 7))
     digits = 6 if high > 1.001 * low else 12
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:.{digits}g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: str | None = None) -> Axes:
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: bool = True) -> Axes:
     ax.set_title(plain(title), fontsize="medium")
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel), axisbelow=True)
     ax.grid(color="#e4e4e4", linewidth=0.6)
     if legend:
-        ax.legend(loc=legend, fontsize="small", framealpha=0.85)  # type: ignore[call-overload]
+        ax.legend(loc="best", fontsize="small", framealpha=0.75)
     return ax

@@ -62,4 +62,7 @@ class Empirical:
         times = self.estimate.time[self.estimate.time > 0]
         if len(times) > 2 and self.end > 50 * np.median(times):
             return times[0] / 1.5, self.end * 1.2, True
-        return self.origin, self.end + 0.03 * (self.end - self.origin) or 1.0, False
+        low = self.origin
+        if len(times) > 2 and (first := self.estimate.start[0]) > 0.8 * self.end:
+            low = max(low, first - 0.3 * (self.end - first))
+        return low, self.end + 0.03 * (self.end - low) or 1.0, False

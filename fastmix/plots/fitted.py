@@ -52,7 +52,8 @@ class Fitted:
 
     def hazard(self, times: Floats) -> Floats:
         if isinstance(self.distribution, Model):
-            return self.distribution.hazard(times)
+            with np.errstate(over="ignore"):
+                return self.distribution.hazard(times)
         alive = 1 - self.cdf(times)
         return self.distribution.pdf(times) / np.where(alive > 1e-9, alive, math.nan)
 

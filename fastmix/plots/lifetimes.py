@@ -81,21 +81,27 @@ def reliability(result: Result | LifeData, ax: Axes | None = None, *, level: flo
     ax.set_ylim(bottom - 0.03 * (1 - bottom), 1 + 0.03 * (1 - bottom))
     ax.ticklabel_format(axis="y", useOffset=False)
     _time_axis(ax, low, high, log)
-    return canvas.finish(ax, "Reliability", "Time", "Share surviving", "best")
+    return canvas.finish(ax, "Reliability", "Time", "Share surviving")
 
 
-def _binned_hazard(empirical: Empirical) -> tuple[Floats, Floats]:
-    """Return the edges of bins with about equal numbers of failures, and the mean hazard in each."""
+def _binned_hazard(empirical: Empirical, start: float) -> tuple[Floats, Floats]:
+    """Return the edges of bins with about equal failures, and in each the share that failed over the time lived."""
     estimate = empirical.estimate
-    usable = (estimate.failures < estimate.at_risk) & (estimate.time > estimate.origin)
-    times, failures = estimate.time[usable], np.cumsum(estimate.failures[usable])
-    if not len(times):
+    before = np.append(1.0, estimate.reliability)
+    usable = (estimate.time > start) & (before[:-1] > 0)
+    if not usable.any():
         return np.zeros(1), np.zeros(0)
-    cumulative = np.cumsum(-np.log1p(-estimate.failures[usable] / estimate.at_risk[usable]))
+    times, alive = estimate.time[usable], estimate.reliability[usable]
+    fall = before[:-1][usable] - alive
+    spans, unsure = np.diff(times, prepend=start), times - np.maximum(estimate.start[usable], start)
+    lived = (alive + fall) * spans - fall * unsure / 2
+    lived[-1] += alive[-1] * (estimate.end - times[-1])
+    failures = np.cumsum(estimate.failures[usable])
     bins = int(np.clip(failures[-1] ** 0.4 + 0.5, 1, _MAX_BINS))
     last = np.unique(np.searchsorted(failures, np.linspace(0, failures[-1], bins + 1)[1:]))
-    edges = np.append(estimate.origin, times[last])
-    return edges, np.diff(cumulative[last], prepend=0.0) / np.diff(edges)
+    first = np.append(0, last[:-1] + 1)
+    edges = np.concatenate([[start], times[last[:-1]], [estimate.end]])
+    return edges, np.add.reduceat(fall, first) / np.add.reduceat(lived, first)
 
 
 def hazard(result: Result, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
@@ -114,7 +120,7 @@ def hazard(result: Result, ax: Axes | None = None, *, level: float = 0.95) -> Ax
     empirical = Empirical(fitted.data, level)
     low, high, log = empirical.span()
     grid = fitted.grid(low, high, log)
-    curve, (edges, means) = fitted.hazard(grid), _binned_hazard(empirical)
+    curve, (edges, means) = fitted.hazard(grid), _binned_hazard(empirical, empirical.origin if log else low)
     if len(means):
         ax.stairs(means, edges, baseline=None, color=canvas.DATA, lw=1.1, label="Data, in bins")
     ax.plot(grid, curve, color=canvas.MODEL, label=canvas.plain(f"Fitted {fitted.name}"), zorder=3)
@@ -128,9 +134,10 @@ def hazard(result: Result, ax: Axes | None = None, *, level: float = 0.95) -> Ax
         ax.set_ylim(max(bulk.min(), 1e-6 * bulk.max()) / 5, bulk.max() * 5)
         canvas.logarithmic(ax, "y")
     else:
-        ax.set_ylim(0, 1.5 * bulk.max())
+        band_top = np.median(np.nan_to_num(bounds[1], posinf=1e300))
+        ax.set_ylim(0, np.clip(1.3 * band_top, 1.5 * bulk.max(), 4 * bulk.max()))
     _time_axis(ax, low, high, log)
-    return canvas.finish(ax, "Hazard", "Time", "Failures per unit at risk and time", "best")
+    return canvas.finish(ax, "Hazard", "Time", "Failure rate")
 
 
 def qq(result: Result, ax: Axes | None = None) -> Axes:
@@ -145,8 +152,7 @@ def qq(result: Result, ax: Axes | None = None) -> Axes:
     """
     fitted, ax = Fitted(result, 0.95), canvas.axes(ax)
     times, shares = Empirical(fitted.data, 0.95, fitted.distribution).positions()
-    log = len(times) > 2 and times[-1] > 20 * np.median(times)
-    kept = thinned(np.log(times) if log else times, shares)
+    kept = np.union1d(thinned(np.log(times), shares), thinned(times, shares))
     if not isinstance(fitted.distribution, Model) and len(kept) > 100:
         kept = kept[np.linspace(0, len(kept) - 1, 100).round().astype(int)]
     times, quantiles = times[kept], np.asarray(fitted.distribution.ppf(shares[kept]))
@@ -154,7 +160,8 @@ def qq(result: Result, ax: Axes | None = None) -> Axes:
     size = 4 if len(kept) < 100 else 2
     ax.plot(quantiles[reached], times[reached], "o", color=canvas.DATA, ms=size, label="Failures")
     both = np.append(times, quantiles[reached]) if len(times) else np.ones(1)
-    pad = 0.05 * (np.ptp(both) or both[0])
+    log = both.max() > 20 * np.median(both)
+    pad = 0.05 * (np.ptp(both) if len(times) > 1 else 4 * both[0])
     limits = (both.min() / 1.5, both.max() * 1.5) if log else (max(both.min() - pad, 0), both.max() + pad)
     if not reached.all():
         edge = np.full((~reached).sum(), limits[1])
@@ -164,4 +171,4 @@ def qq(result: Result, ax: Axes | None = None) -> Axes:
     _time_axis(ax, *limits, log)
     if log:
         canvas.logarithmic(ax, "y")
-    return canvas.finish(ax, "Quantile against quantile", "Fitted quantile", "Observed time", "upper left")
+    return canvas.finish(ax, "Quantile against quantile", "Fitted quantile", "Observed time")

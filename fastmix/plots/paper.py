@@ -63,7 +63,7 @@ def _rule(ax: Axes, paper: _Paper, bottom: float, top: float) -> None:
         if bottom <= height <= top and all(abs(height - paper.height(t)) > (top - bottom) / 16 for t in ticks):
             ticks.append(share)
     ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(ticks)))
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.6g}%"))
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.12f}".rstrip("0").rstrip(".") + "%"))
 
 
 def probability(result: Result, ax: Axes | None = None, *, level: float = 0.95, paper: str | None = None) -> Axes:
@@ -108,13 +108,14 @@ def probability(result: Result, ax: Axes | None = None, *, level: float = 0.95, 
     if not np.isnan(bounds).all():
         ax.fill_between(at, 1 - bounds[1], 1 - bounds[0], color=canvas.MODEL, alpha=0.18, lw=0, label=fitted.band_name)
 
-    heights, ends = scale.height(shares), scale.height(curve[[0, -1]])
+    heights = scale.height(shares)
+    ends = scale.height([np.fmin(curve[0], 1 - bounds[1, 0]), min(np.fmax(curve[-1], 1 - bounds[0, -1]), 0.999)])
     low, high = (heights.min(), heights.max()) if len(heights) else ends
-    # The curve may widen the view, but a bad fit must not squeeze the data out of sight.
-    room = max(0.5 * (high - low), 1.0)
+    # The curve and its band may widen the view, but a bad fit must not squeeze the data out of sight.
+    room = max(0.25 * (high - low), 2.0 - 0.5 * (high - low))
     low, high = np.clip(ends[0], low - room, low), np.clip(ends[1], high, high + room)
     pad = max(0.05 * (high - low), 0.6 - (high - low) / 2, 0.1)
     _rule(ax, scale, low - pad, high + pad)
     ax.set_xlim(first / margin, last * margin)
     canvas.logarithmic(ax, "x")
-    return canvas.finish(ax, f"{scale.name} probability paper", "Time", "Share failed", "upper left")
+    return canvas.finish(ax, f"{scale.name} probability paper", "Time", "Share failed")

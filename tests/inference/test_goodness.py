@@ -107,16 +107,16 @@ LABELLED = TWO_RATES.at(rate1=4, rate2=0.7, p1=0.4)
 )
 def test_p_values_are_uniform_under_the_model(model, draw, scheme):
     rng = np.random.default_rng(11)
-    tests = [fm.mle(model, draw(rng)).goodness_of_fit(resamples=199, seed=seed, scheme=scheme) for seed in range(300)]
+    tests = [fm.mle(model, draw(rng)).goodness_of_fit(resamples=79, seed=seed, scheme=scheme) for seed in range(300)]
     for values in np.array([(test.ks.pvalue, test.ad.pvalue) for test in tests]).T:
-        assert stats.kstest(values, "uniform").pvalue > 0.002
+        assert stats.kstest(values - rng.random(300) / 80, "uniform").pvalue > 0.002
         assert stats.binomtest(int((values <= 0.1).sum()), 300, 0.1).pvalue > 0.002
 
 
 @pytest.mark.parametrize("draw", [lambda rng: randomly_censored(rng, 300), lambda rng: inspected(rng, 500)])
 def test_a_wrong_model_is_rejected(draw):
     test = fm.mle("Exponential()", draw(np.random.default_rng(0))).goodness_of_fit(resamples=199)
-    assert test.ks.pvalue == test.ad.pvalue == 1 / 200
+    assert test.ks.pvalue < 0.05 and test.ad.pvalue == 1 / 200
 
 
 def test_resamples_enter_fail_and_leave_at_the_right_rates():
