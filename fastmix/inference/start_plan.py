@@ -14,7 +14,7 @@ from fastmix_kernels.starts import PORTION, Starts
 
 Window = tuple[float, float, float]  # low, high, mass
 _PROPORTIONAL = -1.0
-_MAX_SPLITS = 48
+_MAX_SPLITS = 52
 
 
 def _splits(k: int) -> list[list[Window]]:
@@ -25,7 +25,8 @@ def _splits(k: int) -> list[list[Window]]:
     nested: list[list[Window]]
     if k == 2:
         cuts = [[cut] for cut in (0.5, 0.25, 0.75, 0.08, 0.92)]
-        nested = [[(0.25, 0.75, 0.5)], [(0, 0.4, 0.25)], [(0.6, 1, 0.25)], [(0.2, 0.5, 0.15)], [(0.5, 0.8, 0.15)]]
+        nested = [[(0.25, 0.75, 0.5)], [(0, 0.4, 0.25)], [(0.6, 1, 0.25)], [(0.88, 1, 0.1)]]
+        nested += [[(low, low + 0.22, 0.12)] for low in (0.12, 0.3, 0.48, 0.66)]
     else:
         rng = np.random.default_rng(k)
         cuts = [np.arange(1, k) / k, *np.cumsum(rng.dirichlet([2] * k, 9), axis=1)[:, :-1]]
@@ -57,6 +58,9 @@ def _portions(model: Model, unlabelled: bool, labelled: bool, censored: bool) ->
         # The survivors belong to the latest component or to the widest; the first splits also try the others.
         latest = np.eye(n)[order[-1]].tolist() if len(mortal) == n else shares[0]
         others = [row for row in shares[1:] if row != latest] if index < len(orders) and n <= 4 else []
+        if censored and split[-1][:2] == (0, 1) and split[-2][1] == 1:
+            # A narrow component at the end of the test may be the start of a wear-out that holds most survivors.
+            others.append((0.35 * np.array(latest) + 0.65 * np.eye(n)[order[-2]]).tolist())
         for row in [latest, *others]:
             portions.append([(*window_of.get(j, (0, 1, 0)), row[j]) for j in range(n)])
     return portions

@@ -13,7 +13,7 @@ from fastmix_kernels.records import Block, Floats, Model
 from fastmix_kernels.starts import Starts, Survey, place, survey
 
 # A component is a spike if the variance of all the log times is so many times its own; fewer suffice for a handful.
-_SPIKE, _SMALL_SPIKE, _HANDFUL = 1e7, 1e3, 4.5
+_SPIKE, _SMALL_SPIKE, _HANDFUL = 1e7, 2e4, 4.5
 
 
 class Maxima(NamedTuple):
