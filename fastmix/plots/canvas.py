@@ -39,7 +39,9 @@ def logarithmic(ax: Axes, which: str) -> None:
         axis.set_major_locator(ticker.MaxNLocator(7 if 0.01 < high < 1e4 else 5, steps=[1, 2, 5, 10]))
         axis.set_minor_locator(ticker.NullLocator())
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9 if high < 1e4 * low else 7))
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9 if high < 1e4 * low else 7)
+        )
     digits = 6 if high > 1.001 * low else 12
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:.{digits}g}"))
     axis.set_minor_formatter(ticker.NullFormatter())

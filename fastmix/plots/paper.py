@@ -63,7 +63,9 @@ def _rule(ax: Axes, paper: _Paper, bottom: float, top: float) -> None:
         if bottom <= height <= top and all(abs(height - paper.height(t)) > (top - bottom) / 16 for t in ticks):
             ticks.append(share)
     ax.yaxis.set_major_locator(ticker.FixedLocator(sorted(ticks)))
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:.12f}".rstrip("0").rstrip(".") + "%"))
+    ax.yaxis.set_major_formatter(
+        ticker.FuncFormatter(lambda share, _: f"{100 * share:.12f}".rstrip("0").rstrip(".") + "%")
+    )
 
 
 def probability(result: Result, ax: Axes | None = None, *, level: float = 0.95, paper: str | None = None) -> Axes:

@@ -77,7 +77,8 @@ def test_with_no_model_the_usual_ones_are_ranked(file):
 
 
 def test_what_does_not_exist_is_null_with_its_reason(file):
-    got = record(file, "--model", "Mixture(Exponential(), NeverFails(), weights=[.8, .2])", "--ignore-labels", "--of=MeanLife")
+    model = "Mixture(Exponential(), NeverFails(), weights=[.8, .2])"
+    got = record(file, "--model", model, "--ignore-labels", "--of=MeanLife")
     assert got["quantities"]["MeanLife()"]["estimate"] is None and "infinite" in got["notes"][-1]
 
 
@@ -88,7 +89,7 @@ def test_goodness_of_fit(file):
 
 def test_standard_input_and_the_readers_flags():
     text = "a;b;c\n1,5;2;3\n2,5;1;4\n4;3;1\n"
-    flags = ["--time", "a", "--status", "2", "--count", "c", "--decimal", ",", "--delimiter", ";", "--model=Exponential"]
+    flags = ["--time=a", "--status=2", "--count=c", "--decimal=,", "--delimiter=;", "--model=Exponential"]
     for values in (["--failed", "2,3"], ["--failed", "2", "--failed", "3"], ["--censored", "1"]):
         got = record("-", *flags, *values, input=text)
         assert (got["n"], got["n_failures"]) == (8, 4) and got["estimate"]["rate"] == pytest.approx(4 / 18.5)
@@ -215,4 +216,4 @@ def test_radio_transmitters_give_the_known_estimates():
     model = "Mixture(Exponential(), Exponential(), labels=['unconfirmed', 'confirmed'])"
     got = record(SHARED / "data" / "radio.csv", "--model", model)
     assert (got["n"], got["n_failures"]) == (369, 325)
-    assert got["estimate"] == pytest.approx(RADIO, rel=1e-5)
+    assert got["estimate"] == pytest.approx({"rate1": 0.004269953763, "rate2": 0.002979152194, "p1": 0.3097639238})
