@@ -3,31 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError, NoEstimateError, unknown
 from fastmix.families.model import Model
-from fastmix.inference import exact_parameters, exact_questions
+from fastmix.inference import exact_batches, exact_parameters, exact_prediction, exact_quantities, exact_questions
 from fastmix.inference.blocks import pack
 from fastmix.inference.estimator import Context, Estimator, Outcome, Request
+from fastmix.inference.exact_allocation import allocate
 from fastmix.inference.exact_factors import MAX_SHARED, Factored, factorise, model_obstacle, sole_mortal
 from fastmix.inference.exact_questions import Question
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.posterior import Posterior
+from fastmix.inference.posterior import Posterior, Predictive
 from fastmix.losses import Loss
 from fastmix.quantities import Estimand
-from fastmix_kernels import exact_allocation, reasons
-from fastmix_kernels.exact_losses import LINEX
+from fastmix_kernels import reasons
+from fastmix_kernels.exact_allocation import ALTERNATING, AUTO, REGROUPED, TOLERANCE
+from fastmix_kernels.exact_losses import ABSOLUTE, LINEX, Questions
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Block, Floats
 
-_SERIES = {
-    "auto": exact_allocation.AUTO,
-    "alternating": exact_allocation.ALTERNATING,
-    "regrouped": exact_allocation.REGROUPED,
-}
+_SERIES = {"auto": AUTO, "alternating": ALTERNATING, "regrouped": REGROUPED}
+# The relative error at which the slowly converging rules may stop. A study's own Monte Carlo error is far larger.
+_FIT_GOAL, _STUDY_GOAL = 1e-6, 3e-4
 _UNLABELLED = "some failures have no label, and could belong to more than one component"
 _SEVERAL_TIMES = "three or more components need all the survivors to stand at one time"
 _TOO_MANY = f"three or more components may share at most {MAX_SHARED} survivors"
@@ -99,34 +100,34 @@ class ExactPosterior(Posterior):
         block = pack(model, data)
         _refuse(obstacle(model, prior, data))
         self._factored = factorise(model, prior, block)
-        self._answers: dict[Question, Floats] = {}
+        self._answers: dict[tuple[Question, Estimand | None], Floats] = {}
         if self._factored.fault[0] == reasons.IMPROPER:
             raise NoEstimateError(_impropriety(self._factored))
         if self._factored.fault[0] >= 0:
             raise NoEstimateError(
                 f"The cumulative hazard of {model!r} overflows at these times: give them in a larger unit."
             )
-        if self._series == exact_allocation.ALTERNATING:
-            self._answer((0, 0.0), model.parameters[0], 0, "the mean")
+        self._allocation = None if self._factored.needs_grid[0] else allocate(self._factored, self._series)
+        if self._series == ALTERNATING and self._allocation and not self._allocation.error[0] <= TOLERANCE:
+            raise NoEstimateError(
+                f"The alternating series over {self._allocation.shared[0]} survivors cancels: its rounding error may "
+                f"exceed {TOLERANCE:g}. Use series='auto' or 'regrouped'."
+            )
 
     def _answer(self, question: Question, estimand: Estimand, part: int, what: str) -> float:
-        if isinstance(estimand, str):
-            if question not in self._answers:
-                questions = exact_questions.packed([question])
-                self._answers[question] = exact_parameters.answers(self._factored, questions, self._series)[0, :, 0]
-            value = self._answers[question][self.model.parameters.index(estimand), part]
-        else:
-            raise NotImplementedError
+        key, questions = (question, None if isinstance(estimand, str) else estimand), exact_questions.packed([question])
+        if key not in self._answers:
+            if isinstance(estimand, str):
+                found = exact_parameters.answers(self._factored, questions, self._series, self._allocation)
+            else:
+                found = exact_quantities.answers(self._factored, [estimand], questions, _FIT_GOAL)
+            self._answers[key] = found[0, :, 0]
+        value = self._answers[key][self.model.parameters.index(estimand) if isinstance(estimand, str) else 0, part]
         if not math.isfinite(value):
             raise NoEstimateError(self._explain(int(reasons.codes(value)), question, estimand, what))
         return float(value)
 
     def _explain(self, code: int, question: Question, estimand: Estimand, what: str) -> str:
-        if code == reasons.CANCELLATION:
-            return (
-                "The alternating series cancels: its rounding error may exceed "
-                f"{exact_allocation.TOLERANCE:g}. Use series='auto' or 'regrouped'."
-            )
         if code == reasons.NO_MOMENT and isinstance(estimand, str):
             order, decay = (limit[0, self.model.parameters.index(estimand)] for limit in self._factored.limits)
             needs = f"E exp(-q {estimand}) is infinite for q <= {-decay:g}"
@@ -152,6 +153,27 @@ class ExactPosterior(Posterior):
         low, high = (self._answer(question, estimand, end, f"an end of the {kind} interval") for end in range(2))
         return low, high
 
+    def _predict(self, s: int, m: int) -> Predictive:
+        return exact_prediction.ExactPredictive(self._factored, s, m, self._series, _FIT_GOAL)
+
+    def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
+        """The density is the slope of the distribution function, between the ends of many equal-tailed intervals."""
+        tails = 1 / (1 + np.exp(np.linspace(7, 0.03, 100)))
+        questions = exact_questions.packed(
+            [exact_questions.of_interval("equal-tailed", 1 - 2 * tail) for tail in tails]
+        )
+        if isinstance(estimand, str):
+            found = exact_parameters.answers(self._factored, questions, self._series, self._allocation)
+            ends = found[0, self.model.parameters.index(estimand)]
+        else:
+            ends = exact_quantities.answers(self._factored, [estimand], questions, _STUDY_GOAL)[0, 0]
+        points, below = np.concatenate([ends[:, 0], ends[::-1, 1]]), np.concatenate([tails, 1 - tails[::-1]])
+        points, first = np.unique(points[np.isfinite(points)], return_index=True)
+        if len(points) < 3:
+            raise NoEstimateError(f"The posterior of {estimand} has no density to show: it is constant or infinite.")
+        below = below[np.isfinite(np.concatenate([ends[:, 0], ends[::-1, 1]]))][first]
+        return points, below * (1 - below) * np.gradient(np.log(below / (1 - below)), points)
+
 
 class ExactEstimator(Estimator):
     """The exact posterior of each data set of a study; `series` is as for `ExactPosterior`."""
@@ -164,7 +186,21 @@ class ExactEstimator(Estimator):
         _refuse(model_obstacle(model, prior))
         self._prior, self._series = prior, _series(series)
         intervals = [exact_questions.of_interval(kind, request.level) for kind in request.kinds]
-        self._questions = exact_questions.packed([*map(exact_questions.of_loss, request.losses), *intervals])
+        self._questions = [*map(exact_questions.of_loss, request.losses), *intervals]
+        named = [(column, name) for column, name in enumerate(request.estimands) if isinstance(name, str)]
+        self._columns = [column for column, _ in named]
+        self._positions = [model.parameters.index(name) for _, name in named]
+        self._quick = [
+            row
+            for row, (kind, constant) in enumerate(self._questions)
+            if named and kind < ABSOLUTE and self._series != ALTERNATING and exact_batches.suits(model, kind, constant)
+        ]
+        self._slow = [row for row in range(len(self._questions) if named else 0) if row not in self._quick]
+        self._plan = exact_batches.plan_for(model, prior, self._asked(self._quick))
+        self._only_quick = request.estimands == model.parameters and not self._slow and bool(self._quick)
+
+    def _asked(self, rows: Iterable[int]) -> Questions:
+        return exact_questions.packed([self._questions[row] for row in rows])
 
     def _check(self, context: Context) -> None:
         n = len(self.model.components)
@@ -175,27 +211,48 @@ class ExactEstimator(Estimator):
             _refuse(_SEVERAL_TIMES if np.count_nonzero(rule.removed) > 1 else None)
             _refuse(_TOO_MANY if rule.n - rule.r > MAX_SHARED else None)
 
-    def _general(self, posteriors: Factored) -> tuple[Floats, Floats]:
-        """Return [n, questions, estimands, 2] and the predictions' bounds [n, predictions, 2]."""
-        request = self.request
-        out = np.empty((len(posteriors), len(self._questions.kind), len(request.estimands), 2))
-        if any(isinstance(estimand, str) for estimand in request.estimands):
-            parameters = exact_parameters.answers(posteriors, self._questions, self._series)
-        for column, estimand in enumerate(request.estimands):
-            if isinstance(estimand, str):
-                out[:, :, column] = parameters[:, self.model.parameters.index(estimand)]
-            else:
-                out[:, :, column] = reasons.refused(reasons.INACCURATE)
-        return out, np.full((len(posteriors), len(request.predictions), 2), reasons.refused(reasons.INACCURATE))
+    def _quick_answers(self, block: Block, size: int) -> Floats:
+        """Return [2, batches, quick losses, D, 8]. Data sets that the quick kernel leaves take the general way."""
+        out, doubts = exact_batches.estimate(self.model, self._plan, block)
+        batch, lane = np.divmod(np.flatnonzero(np.isnan(doubts.ravel()[:size])), WIDTH)
+        if len(batch):
+            batches, among = np.unique(batch, return_inverse=True)
+            left = factorise(self.model, self._prior, block._replace(edges=block.edges[batches]))[among * WIDTH + lane]
+            answers = exact_parameters.answers(left, self._asked(self._quick), self._series)
+            out[:, batch, :, :, lane] = answers.transpose(0, 3, 2, 1)
+        return out
 
     def run(self, block: Block, context: Context) -> Outcome:
         self._check(context)
-        batches, losses = len(block.edges), len(self.request.losses)
-        answers, bounds = self._general(factorise(self.model, self._prior, block)[: context.size])
-        rows = np.concatenate([answers.reshape(len(answers), -1, 2), bounds], axis=1)
-        rows = np.concatenate([rows, np.zeros((batches * WIDTH - len(rows), *rows.shape[1:]))])
-        first, second = rows.reshape(batches, WIDTH, -1, 2).transpose(3, 0, 2, 1)
-        split = losses * len(self.request.estimands)
-        return Outcome(
-            *map(np.ascontiguousarray, (first[:, :split], second[:, :split], first[:, split:], second[:, split:]))
-        )
+        request, batches = self.request, len(block.edges)
+
+        def in_lanes(values: Floats) -> Floats:
+            """Turn [size, ..., 2] into [2, batches, ..., 8]."""
+            padded = np.concatenate([values, np.zeros((batches * WIDTH - len(values), *values.shape[1:]))])
+            return np.moveaxis(padded.reshape(batches, WIDTH, *values.shape[1:]), (-1, 1), (0, -1))
+
+        if not self._only_quick or request.predictions:
+            posteriors = factorise(self.model, self._prior, block)[: context.size]
+        if self._only_quick:
+            out = self._quick_answers(block, context.size)
+        else:
+            out = np.empty((2, batches, len(self._questions), len(request.estimands), WIDTH))
+            if self._quick:
+                quick = self._quick_answers(block, context.size)
+                out[:, :, np.c_[self._quick], self._columns] = quick[:, :, :, self._positions]
+            if self._slow:
+                slow = exact_parameters.answers(posteriors, self._asked(self._slow), self._series)
+                out[:, :, np.c_[self._slow], self._columns] = in_lanes(slow[:, self._positions].swapaxes(1, 2))
+            quantities = {i: one for i, one in enumerate(request.estimands) if not isinstance(one, str)}
+            if quantities and self._questions:
+                questions = self._asked(range(len(self._questions)))
+                found = exact_quantities.answers(posteriors, list(quantities.values()), questions, _STUDY_GOAL)
+                out[:, :, :, list(quantities)] = in_lanes(found.swapaxes(1, 2))
+        rows = out.reshape(2, batches, len(self._questions) * len(request.estimands), WIDTH)
+        losses, intervals = np.split(rows, [len(request.losses) * len(request.estimands)], axis=2)
+        if request.predictions:
+            bounds = exact_prediction.intervals(
+                posteriors, request.predictions, request.level, self._series, _STUDY_GOAL
+            )
+            intervals = np.concatenate([intervals, in_lanes(bounds)], axis=2)
+        return Outcome(*map(np.ascontiguousarray, (*losses, *intervals)))

@@ -11,10 +11,11 @@ import numpy as np
 
 from fastmix.inference.exact_factors import Factored
 from fastmix.inference.exact_questions import existing, tilts
+from fastmix_kernels.exact_losses import EQUAL_TAILED, Questions
 from fastmix_kernels.exact_marginals import AXIS
 from fastmix_kernels.exact_statistics import REVERSED
-from fastmix_kernels.exact_tables import Questions
-from fastmix_kernels.records import Floats
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.records import Floats, Integers
 
 
 def _lowest(a: Floats, depth: float) -> Floats:
@@ -28,8 +29,19 @@ def _highest(a: Floats, depth: float) -> Floats:
     return np.log(a + depth + np.sqrt(2 * depth * a))
 
 
-def axes_for(posteriors: Factored, questions: Questions, depth: float = 46.0) -> Any:
+def depth_for(questions: Questions, depth: float) -> float:
+    """Return `depth`, and more where an interval reaches into the tails."""
+    return depth - math.log1p(-questions.constant[questions.kind >= EQUAL_TAILED].max(initial=0.0))
+
+
+def node_counts(axes: Any) -> Integers:
+    """Return the nodes that each axis needs at first: a multiple of 8, and enough to interpolate."""
+    return WIDTH * np.clip(np.ceil((axes["stop"] - axes["start"]) / axes["step"] / WIDTH), 2, 1e9).astype(np.int64)
+
+
+def axes_for(posteriors: Factored, questions: Questions, depth: float = 40.0, stretched: bool = True) -> Any:
     """Return [n, D] of AXIS, out to where each integrand is exp(-depth) of its peak. Faulty posteriors get nonsense."""
+    depth = depth_for(questions, depth)
     exists, (h, q) = existing(questions, posteriors.limits), tilts(questions)
     h_low, q_low = (np.where(exists, tilt, 0).min(axis=2, initial=least) for tilt, least in ((h, -2.0), (q, 0.0)))
     h_high, q_high = (np.where(exists, tilt, 0).max(axis=2, initial=0.0) for tilt in (h, q))
@@ -49,7 +61,7 @@ def axes_for(posteriors: Factored, questions: Questions, depth: float = 46.0) ->
         left, right = -2 - np.log(b + q_high + load), np.full(a.shape, math.inf)
         if posteriors.model.weights is None:
             weights = slice(posteriors.model._sticks, None)
-            others = (posteriors.factors["c"][:, None] * (owner[:, None] != np.arange(posteriors.h.shape[1]))).sum(2)
+            others = posteriors.others[:, owner]
             most, most_others = c + shared - h_low - q_low, others + shared + q_high
             spare = np.minimum(shared, c + others) / 2 + 1
             low[:, weights] = (_lowest(c - h_high, depth) - _highest(most_others, depth))[:, weights]
@@ -57,6 +69,7 @@ def axes_for(posteriors: Factored, questions: Questions, depth: float = 46.0) ->
             curvature[:, weights] = (1 / (1 / (c + spare) + 1 / (others + spare)))[:, weights]
             left[:, weights], right[:, weights] = (-2 - np.log1p(most_others))[:, weights], 2 + np.log(most)[:, weights]
         axes = np.empty(a.shape, AXIS)
+        left = left if stretched else np.full(a.shape, -math.inf)
         axes["start"] = np.maximum(low, left - np.log(np.maximum(left - low, 1)) - 0.5)
         axes["stop"] = np.fmin(high, right + np.log(np.maximum(high - right, 1)) + 0.5)
         # At this step the even and odd nodes of a Gamma of that shape agree to a part in a million.

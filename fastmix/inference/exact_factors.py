@@ -13,7 +13,6 @@ from fastmix import priors
 from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
 from fastmix_kernels import reasons
-from fastmix_kernels.exact_marginals import Posteriors
 from fastmix_kernels.exact_statistics import FACTOR, FIXED, HAZARD, REVERSED, Statistics, gather_statistics
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import SURVIVORS, Block, Floats, Integers
@@ -70,17 +69,23 @@ class Factored:
     shared: Floats  # [n, times]
     own: Floats  # [n, K, times]
     h: Floats  # [n, K, times]
+    latest: Floats  # [n]: the log of the last time
 
     def __len__(self) -> int:
         return len(self.factors)
 
     def __getitem__(self, chosen: Any) -> Factored:
-        parts = (self.factors, self.shared, self.own, self.h)
+        parts = (self.factors, self.shared, self.own, self.h, self.latest)
         return Factored(self.model, *(np.ascontiguousarray(part[chosen]) for part in parts))
 
     @cached_property
     def owner(self) -> Integers:
         return owners(self.model)
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """[D, 2]: each parameter's least and greatest value."""
+        return np.array([(0.0, 1.0 if domain == "weight" else math.inf) for domain in self.model.domains])
 
     @cached_property
     def orders(self) -> Floats:
@@ -109,16 +114,16 @@ class Factored:
         return (times > 1) | (self.shared.sum(axis=1) > MAX_SHARED) | ((times > 0) & self.own.any(axis=(1, 2)))
 
     @cached_property
-    def packed(self) -> Posteriors:
-        shared = self.shared.sum(axis=1).astype(np.int64)
-        return Posteriors(self.factors, shared, self.own, self.h, self.owner, self.model._sticks)
+    def others(self) -> Floats:
+        """[n, K]: the concentration of all the components but one, summed and not subtracted."""
+        return self.factors["c"] @ (1 - np.eye(self.factors.shape[1]))
 
 
 def _statistics(model: Model, block: Block) -> list[Floats]:
     """Return `Statistics` with a first axis of data sets, and no lanes."""
     n, batches = len(model.components), len(block.edges)
     times = max(int((block.edges[:, n + SURVIVORS + 1] - block.edges[:, n + SURVIVORS]).max()), 1)
-    out = Statistics(*(np.zeros((batches, *shape, WIDTH)) for shape in ((n,), (n,), (times,), (n, times))))
+    out = Statistics(*(np.zeros((batches, *shape, WIDTH)) for shape in ((n,), (n,), (1,), (times,), (n, times))))
     gather_statistics(model._packed(CUMULATIVE), block, sole_mortal(model), out)
     if not block.pooled:
         return [np.moveaxis(part, -1, 1).reshape(batches * WIDTH, *part.shape[1:-1]) for part in out]
@@ -127,12 +132,18 @@ def _statistics(model: Model, block: Block) -> list[Floats]:
         h, group = np.unique(h[:, survivors != 0], axis=1, return_inverse=True)
         survivors = np.bincount(group.ravel(), survivors[survivors != 0]).astype(float)
     kept = slice(None if present else 1)
-    return [out.failures.sum(axis=2), out.exposure.sum(axis=2), survivors[None, kept], h[None, :, kept]]
+    return [
+        out.failures.sum(axis=2),
+        out.exposure.sum(axis=2),
+        out.latest.max(axis=2),
+        survivors[None, kept],
+        h[None, :, kept],
+    ]
 
 
 def factorise(model: Model, prior: JointPrior, block: Block) -> Factored:
     """Reduce each data set of a block, or the one that is pooled."""
-    failures, exposure, survivors, h = _statistics(model, block)
+    failures, exposure, latest, survivors, h = _statistics(model, block)
     factors = np.tile(prior_factors(model, prior), (len(failures), 1))
     form = factors["form"][0]
     with np.errstate(all="ignore"):
@@ -152,4 +163,4 @@ def factorise(model: Model, prior: JointPrior, block: Block) -> Factored:
     shared = np.where(holders > 1, survivors, 0.0)
     factors["h"] = h[np.arange(len(h)), :, shared.argmax(axis=1)]
     own = np.where((form[:, None] == REVERSED) & (h < math.inf), certain, 0.0)
-    return Factored(model, factors, *map(np.ascontiguousarray, (shared, own, h)))
+    return Factored(model, factors, *map(np.ascontiguousarray, (shared, own, h, latest[:, 0])))

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastmix import losses
 from fastmix_kernels import exact_losses as kinds
-from fastmix_kernels.exact_tables import Questions
+from fastmix_kernels.exact_losses import Questions
 from fastmix_kernels.records import Floats
 
 #: A kind from `exact_losses`, and its constant.

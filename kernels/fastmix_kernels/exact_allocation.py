@@ -2,7 +2,7 @@
 
 The numbers k_j, which add up to N, have posterior probability proportional to Π_j (c_j)_k I_j(k) / k!, where
 I(k) = E S(λ)^k under λ ~ Gamma(a, b); with known weights p^k stands for the rising factorial (c)_k. Everything here is
-a sequence over k, in logs, in a row with eight places to spare.
+a sequence over k, in logs, in a row with places to spare.
 """
 
 import math
@@ -10,9 +10,9 @@ from typing import Any
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp, expm1, log, log1mexp, log1p, sqrt
-from fastmix_kernels.exact_statistics import FIXED, HAZARD, REVERSED
+from fastmix_kernels.exact_statistics import FIXED, HAZARD
 from fastmix_kernels.lanes import WIDTH, Lanes, largest, load, maximum, minimum, ramp, some, splat, store, traced, where
-from fastmix_kernels.records import Floats
+from fastmix_kernels.records import Floats, Integers
 from fastmix_kernels.special import LOG_SQRT_2PI, lgamma, stirling_error
 
 AUTO, ALTERNATING, REGROUPED = range(3)
@@ -84,72 +84,49 @@ def _regrouped(a: float, ratio: float, k: Lanes) -> tuple[Lanes, Lanes]:
     return top + log(area) + log_gamma_peak(a), error
 
 
-@inner
-def _convolve(first: Floats, second: Floats, n: int, out: Floats) -> None:
-    """Store log Σ_i exp(first[i] + second[k - i]) for each k <= n."""
-    for k in range(0, n + 1, WIDTH):
-        top, scaled = splat(-1e300), splat(0)
-        for summing in range(2):
-            for i in range(min(k + WIDTH, n + 1)):
-                # Where i > k the load begins in the previous row's spare places, and those lanes are masked.
-                term = where(ramp() >= i - k, first[i] + load(second, k - i), -math.inf)
-                if not summing:
-                    top = maximum(top, term)
-                elif some(term > top - 42):
-                    scaled += exp(term - top)
-        store(top + log(scaled), out, k)
+@kernel
+def integrate(factors: Any, shared: Integers, series: int, work: Floats) -> None:
+    """Fill the planes up to TERM of `work` [n, N_PLANES, K, most survivors + 16], which starts as zeros."""
+    for i in range(len(factors)):
+        for j in range(factors.shape[1]):
+            factor, n, summing = factors[i, j], shared[i], series != REGROUPED
+            for first in range(1, n + 1, WIDTH):
+                k = minimum(ramp() + first, n)
+                value, error = splat(0), splat(0)
+                if factor.form == FIXED:
+                    value = -k * factor.h
+                elif factor.form == HAZARD:
+                    value = -factor.a * log1p(k * (factor.h / factor.b))
+                elif factor.h == 0:
+                    value = splat(-math.inf)
+                elif factor.h < math.inf:
+                    if summing:
+                        value, error = _alternating(factor.a, factor.h / factor.b, k)
+                        summing = series == ALTERNATING or (first < 100 and not some(error > 0.01 * TOLERANCE))
+                    if not summing:
+                        value, error = _regrouped(factor.a, factor.h / factor.b, k)
+                store(value, work, i, INTEGRAL, j, first)
+                store(error, work, i, ERROR, j, first)
+            rising, lost = 0.0, 0.0
+            for count in range(n + 1):
+                work[i, TERM, j, count] = rising + work[i, INTEGRAL, j, count]
+                change = factor.log_weight + math.log((factor.c + count if factor.c > 0 else 1.0) / (count + 1)) - lost
+                rising, lost = rising + change, ((rising + change) - rising) - change
 
 
 @kernel
-def allocate(factors: Any, n: int, series: int, work: Floats) -> float:
-    """Fill `work` [N_PLANES, K, n + 8] for `n` survivors, and return the posterior mean of the relative error."""
-    last = len(factors) - 1
-    for j in range(last + 1):
-        a, b, c, h, form = factors[j].a, factors[j].b, factors[j].c, factors[j].h, factors[j].form
-        summing = series != REGROUPED
-        for first in range(1, n + 1, WIDTH):
-            k = minimum(ramp() + first, n)
-            value, error = splat(0), splat(0)
-            if form == FIXED:
-                value = -k * h
-            elif form == HAZARD:
-                value = -a * log1p(k * (h / b))
-            elif form == REVERSED and h == 0:
-                value = splat(-math.inf)
-            elif h < math.inf:
-                if summing:
-                    value, error = _alternating(a, h / b, k)
-                    summing = series == ALTERNATING or (first < 100 and not some(error > 0.01 * TOLERANCE))
-                if not summing:
-                    value, error = _regrouped(a, h / b, k)
-            store(value, work, INTEGRAL, j, first)
-            store(error, work, ERROR, j, first)
-        work[INTEGRAL, j, 0] = work[ERROR, j, 0] = 0.0
-        rising, lost = 0.0, 0.0
-        for i in range(n + 1):
-            work[TERM, j, i] = rising + work[INTEGRAL, j, i]
-            change = (math.log((c + i) / (i + 1)) if c > 0 else factors[j].log_weight - math.log(i + 1.0)) - lost
-            rising, lost = rising + change, ((rising + change) - rising) - change
-    for i in range(n + 1):
-        work[LATER, last, i] = work[EARLIER, 0, i] = -math.inf if i else 0.0
-        if last:
-            work[LATER, last - 1, i], work[EARLIER, 1, i] = work[TERM, last, i], work[TERM, 0, i]
-    for j in range(1, last):
-        _convolve(work[TERM, last - j], work[LATER, last - j], n, work[LATER, last - j - 1])
-        _convolve(work[TERM, j], work[EARLIER, j], n, work[EARLIER, j + 1])
-    worst = 0.0
-    for j in range(last + 1):
-        row, others = work[PROBABILITY, j], work[LATER if j == 0 else EARLIER, j]
-        if 0 < j < last:
-            _convolve(work[EARLIER, j], work[LATER, j], n, work[PROBABILITY, last])
-            others = work[PROBABILITY, last]
-        top, mass, flaw = -math.inf, 0.0, 0.0
-        for i in range(n + 1):
-            row[i] = work[TERM, j, i] + others[n - i]
-            top = max(top, row[i])
-        for i in range(n + 1):
-            mass, flaw = mass + exp(row[i] - top), flaw + exp(row[i] - top) * work[ERROR, j, i]
-        for i in range(n + 1):
-            row[i] = row[i] - top - log(mass)
-        worst += flaw / mass
-    return worst
+def convolve(work: Floats, shared: Integers, plane: int, j: int, other_plane: int, other: int, out: Floats) -> None:
+    """Store in `out[i, k]` log Σ_r exp(work[i, plane, j, r] + work[i, other_plane, other, k - r])."""
+    for i in range(len(work)):
+        for k in range(0, shared[i] + 1, WIDTH):
+            top, scaled = splat(-1e300), splat(0)
+            for summing in range(2):
+                for r in range(min(k + WIDTH, shared[i] + 1)):
+                    # Where r > k the load begins in the previous row's spare places, and those lanes are masked.
+                    term = work[i, plane, j, r] + load(work, i, other_plane, other, k - r)
+                    term = where(ramp() >= r - k, term, -math.inf)
+                    if not summing:
+                        top = maximum(top, term)
+                    elif some(term > top - 42):
+                        scaled += exp(term - top)
+            store(top + log(scaled), out, i, k)

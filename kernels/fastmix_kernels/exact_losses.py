@@ -5,87 +5,83 @@ the posterior is. Sums are kept by lane, and the caller lays its nodes out so th
 """
 
 import math
+from typing import NamedTuple
 
-from fastmix_kernels.compiler import inner, kernel
+from fastmix_kernels.compiler import kernel
 from fastmix_kernels.elementary import exp, expm1, polynomial
 from fastmix_kernels.lanes import WIDTH, Lanes, largest, load, maximum, splat, store, total, traced, where
-from fastmix_kernels.records import Floats
+from fastmix_kernels.records import Floats, Integers
 
 #: What may be asked of a posterior: the losses that need only moments, then what needs quantiles.
 SQUARED, LINEX, ENTROPY, K_LOSS, PRECAUTIONARY, ABSOLUTE, EQUAL_TAILED, HPD = range(8)
 
 
-@traced()
-def exp_excess(y: Lanes) -> Lanes:
-    """exp(y) - 1 - y."""
-    return where(abs(y) < 0.03, y * y * polynomial(y, [1 / math.factorial(n) for n in range(8, 1, -1)]), expm1(y) - y)
+class Questions(NamedTuple):
+    kind: Integers
+    constant: Floats  # a loss's q or h, or an interval's level
+
+
+class Tables(NamedTuple):
+    """Sets of nodes, end to end; the i-th runs from `edges[i]` to `edges[i + 1]`, and has a multiple of 8."""
+
+    log_mass: Floats
+    log_value: Floats
+    edges: Integers
 
 
 @traced(outputs=3)
 def _terms(log_mass: Lanes, y: Lanes, power: Lanes, excess: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The mass times exp(y), times expm1(y), and times the excess or else expm1(y)² exp((power - 2) y)."""
-    mass, tilted, live = exp(log_mass), exp(log_mass + y), log_mass > -math.inf
-    near = where(excess > 0, exp_excess(y), expm1(y) * expm1(y) * exp((power - 2) * y))
-    far_left = where(excess > 0, where(mass > 0, mass * (-1 - y), 0), exp(log_mass + (power - 2) * y))
-    spread = where(y > 40, exp(log_mass + power * y), where(y < -40, far_left, mass * near))
-    return where(live, tilted, 0), where(live, where(y > 40, tilted, mass * expm1(y)), 0), where(live, spread, 0)
+    """The mass times exp(y), times expm1(y), and times exp(y) - 1 - y or else expm1(y)² exp((power - 2) y)."""
+    mass, live, rise = exp(log_mass), log_mass > -math.inf, expm1(y)
+    far = exp(log_mass + where(y > 0, power, where(excess > 0, 1, power - 2)) * y)
+    series = y * y * polynomial(y, [1 / math.factorial(n) for n in range(8, 1, -1)])
+    gap = where(mass > 0, mass * where(abs(y) < 0.03, series, rise - y), 0)
+    fall = where(y > 0, rise / (1 + rise), rise)
+    spread = where(excess > 0, where(y > 40, far, gap), far * fall * fall)
+    tilted = exp(log_mass + y)
+    return where(live, tilted, 0), where(live, where(y > 40, tilted, mass * rise), 0), where(live, spread, 0)
 
 
 @kernel
-def normalise(log_mass: Floats) -> None:
-    """Make the masses add up to 1."""
-    tops, mass = splat(-math.inf), splat(0)
-    for i in range(0, len(log_mass), WIDTH):
-        tops = maximum(tops, load(log_mass, i))
-    top = largest(tops)
-    for i in range(0, len(log_mass), WIDTH):
-        mass += exp(load(log_mass, i) - top)
-    shift = math.log(total(mass))
-    for i in range(0, len(log_mass), WIDTH):
-        store(load(log_mass, i) - top - shift, log_mass, i)
+def minimise_losses(tables: Tables, questions: Questions, out: Floats, shares: Floats) -> None:
+    """Store the estimate and the risk in each `out[table, question]` that starts with inf and needs only moments.
 
-
-@inner
-def _cumulant(log_mass: Floats, log_value: Floats, kind: int, slope: float, shares: Floats) -> tuple[float, float]:
-    """Return log E exp(z), for z = slope θ under Linex and slope log θ otherwise, and the spread of z about that."""
-    power, excess = 2.0 if kind in (SQUARED, PRECAUTIONARY) else 1.0, 1.0 if kind in (LINEX, ENTROPY) else 0.0
-    tops = splat(-math.inf)
-    for i in range(0, len(log_mass), WIDTH):
-        z = slope * (exp(load(log_value, i)) if kind == LINEX else load(log_value, i))
-        tops = maximum(tops, where(load(log_mass, i) > -math.inf, load(log_mass, i) + z, -math.inf))
-    centre = largest(tops)
-    tilted, spread = splat(0), splat(0)
-    for turn in range(4):
-        tilted, less_one, spread = splat(0), splat(0), splat(0)
-        for i in range(0, len(log_mass), WIDTH):
-            z = slope * (exp(load(log_value, i)) if kind == LINEX else load(log_value, i))
-            terms = _terms(load(log_mass, i), z - centre, power, excess)
-            tilted, less_one, spread = tilted + terms[0], less_one + terms[1], spread + terms[2]
-        change = math.log1p(total(less_one)) if turn else math.log(total(tilted))
-        centre += change
-        if turn == 0 and abs(centre) < 1e-8:
-            centre = 0.0  # it is mostly rounding, and could swamp a smaller z
-        elif turn and change * change <= 1e-22 * total(spread):
-            break
-    store(tilted / total(tilted), shares, 0)
-    store(spread / total(spread) if total(spread) > 1e-28 * centre * centre else splat(1 / WIDTH), shares, 1)
-    return centre, total(spread)
-
-
-@kernel
-def minimise_loss(
-    log_mass: Floats, log_value: Floats, kind: int, constant: float, shares: Floats
-) -> tuple[float, float]:
-    """Return the estimate and the risk. `shares` [2, 8] gets each lane's part in the two integrals behind them."""
-    slope = -constant if kind in (LINEX, ENTROPY) else 1.0
-    centre, spread = _cumulant(log_mass, log_value, kind, slope, shares)
-    if kind == LINEX:
-        return centre / slope, spread
-    mean, root = math.exp(centre / slope), math.sqrt(1 + spread)
-    if kind == ENTROPY:
-        return mean, spread
-    if kind == SQUARED:
-        return mean, mean * spread * mean
-    if kind == PRECAUTIONARY:
-        return mean * root, 2 * mean * spread / (root + 1)
-    return mean / root, 2 * spread / (root + 1)
+    The masses must add up to 1. `shares[table, question]` [2, 8] gets each lane's part in the two integrals.
+    Every loss rests on log E exp(z), for z a multiple of θ or of log θ, and on the spread of z about that centre.
+    """
+    for item in range(len(out) * len(questions.kind)):
+        i, asked = item // len(questions.kind), item % len(questions.kind)
+        kind = questions.kind[asked]
+        if kind >= ABSOLUTE or out[i, asked, 0] != math.inf:
+            continue
+        excess = 1.0 if LINEX <= kind <= ENTROPY else 0.0
+        slope, power = -questions.constant[asked] if excess else 1.0, 1.0 if excess or kind == K_LOSS else 2.0
+        centre, spread = 0.0, 0.0
+        for turn in range(5):
+            tops, tilted, less_one, spreads = splat(-math.inf), splat(0), splat(0), splat(0)
+            for node in range(tables.edges[i], tables.edges[i + 1], WIDTH):
+                log_mass, z = load(tables.log_mass, node), load(tables.log_value, node)
+                z = slope * (exp(z) if kind == LINEX else z)
+                if turn:
+                    terms = _terms(log_mass, z - centre, power, excess)
+                    tilted, less_one, spreads = tilted + terms[0], less_one + terms[1], spreads + terms[2]
+                else:
+                    tops = maximum(tops, where(log_mass > -math.inf, log_mass + z, -math.inf))
+            change = (
+                largest(tops) if turn == 0 else math.log(total(tilted)) if turn == 1 else math.log1p(total(less_one))
+            )
+            centre, spread = centre + change, total(spreads)
+            store(tilted / total(tilted), shares, i, asked, 0)
+            store(spreads / spread if spread > 1e-26 * centre * centre else splat(1 / WIDTH), shares, i, asked, 1)
+            if turn == 1 and abs(centre) < 1e-8:
+                centre = 0.0  # it is mostly rounding, and could swamp a smaller z
+            elif turn > 1 and change * change <= 1e-22 * spread:
+                break
+        estimate, root = centre / slope if kind == LINEX else math.exp(centre / slope), math.sqrt(1 + spread)
+        if kind == SQUARED:
+            spread = estimate * spread * estimate
+        elif kind == PRECAUTIONARY:
+            estimate, spread = estimate * root, 2 * estimate * spread / (root + 1)
+        elif kind == K_LOSS:
+            estimate, spread = estimate / root, 2 * spread / (root + 1)
+        out[i, asked, 0], out[i, asked, 1] = estimate, spread

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix_kernels.compiler import inline, kernel
-from fastmix_kernels.lanes import WIDTH, Lanes, load, splat, store, zeros
+from fastmix_kernels.lanes import WIDTH, Lanes, load, maximum, splat, store, where, zeros
 from fastmix_kernels.records import SURVIVORS, UNLABELLED, Block, Floats, Model, accumulate, tabulate
 from fastmix_kernels.slots import CUMULATIVE, address
 
@@ -31,6 +31,7 @@ HAZARD, REVERSED, FIXED = range(3)
 class Statistics(NamedTuple):
     failures: Floats  # [batches, K, 8]
     exposure: Floats  # [batches, K, 8]: Σ h(x) over those failures
+    latest: Floats  # [batches, 1, 8]: the last log time, where a search for a quantile can start
     survivors: Floats  # [batches, times, 8]
     h: Floats  # [batches, K, times, 8]
 
@@ -59,6 +60,10 @@ def gather_statistics(model: Model, block: Block, mortal: int, out: Statistics) 
         start, stop = block.edges[batch, n + SURVIVORS], block.edges[batch, n + SURVIVORS + 1]
         for row in range(start, stop):
             store(load(block.weight, row), out.survivors, batch, row - start)
+        latest = splat(-700)
+        for row in range(block.edges[batch, 0], stop):
+            latest = maximum(latest, where(load(block.weight, row) > 0, load(block.log_time, row), latest))
+        store(latest, out.latest, batch, 0)
         for j in range(n):
             failures, exposure = failure_sums(model, block, batch, j, mortal, origin)
             store(failures, out.failures, batch, j)

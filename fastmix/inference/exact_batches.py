@@ -1,0 +1,47 @@
+"""Setting up the kernel that estimates from eight data sets at a time."""
+
+import numpy as np
+
+from fastmix.families.model import Model
+from fastmix.inference.exact_factors import prior_factors, sole_mortal
+from fastmix.inference.exact_questions import tilts
+from fastmix.inference.joint_prior import JointPrior
+from fastmix_kernels.exact_batches import LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work, estimate_batches
+from fastmix_kernels.exact_losses import LINEX, Questions
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.records import Block, Floats
+from fastmix_kernels.slots import CUMULATIVE
+
+
+def suits(model: Model, kind: int, constant: float) -> bool:
+    """Whether the kernel can take a loss that needs only moments."""
+    return kind != LINEX or model.weights is not None or abs(constant) <= MAX_WEIGHT_SLOPE
+
+
+def plan_for(model: Model, prior: JointPrior, losses: Questions) -> Plan:
+    (h, q), records = tilts(losses), np.zeros(len(losses.kind), LOSS)
+    records["kind"], records["slope"], records["source"] = losses.kind, h + q, -1
+    order = sorted(np.flatnonzero(losses.kind == LINEX), key=lambda index: abs(q[index]))
+    done: dict[float, int] = {}
+    for index in order:
+        records["doubled"][index] = q[index] / 2 in done
+        records["source"][index] = done.get(q[index] / 2, done.get(-q[index], -1))
+        done[q[index]] = index
+    reach = (h.min(initial=-2.0), h.max(initial=0.0), q.min(initial=0.0), q.max(initial=0.0))
+    return Plan(prior_factors(model, prior), sole_mortal(model), records, np.array(order, np.int64), reach)
+
+
+def estimate(model: Model, plan: Plan, block: Block) -> tuple[Floats, Floats]:
+    """Return estimates and risks [2, batches, losses, D, 8], and [batches, 8] that is NaN where they are not given."""
+    n, losses, batches = len(model.components), len(plan.losses), len(block.edges)
+    shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, 6), (losses + 1, MAX_NODES), (losses + 3,))
+    out, doubts = np.empty((2, batches, losses, len(model.parameters), WIDTH)), np.empty((batches, WIDTH))
+    estimate_batches(model._packed(CUMULATIVE), block, plan, Work(*map(_aligned, shapes)), out, doubts)
+    return out, doubts
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """Return room for `Lanes` that do not straddle cache lines."""
+    room = np.empty((int(np.prod(shape)) + 1) * WIDTH)
+    skip = -(room.ctypes.data // room.itemsize) % WIDTH
+    return room[skip : skip - WIDTH].reshape(*shape, WIDTH)

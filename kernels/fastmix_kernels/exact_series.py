@@ -1,0 +1,140 @@
+"""Prediction by the triple series.
+
+The s-th of m future failures comes after y with probability Σ_n (-1)^(n - r) C(n - 1, r - 1) C(m, n) E R(y)^n, where
+r = m - s + 1. Given how many survivors each component holds, the weights and the rates are independent, so E R^n / n!
+is a convolution over the components of the sequences (c + k)_u E S(y)^u / u!. The lanes hold eight times y.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from fastmix_kernels.compiler import inner, kernel
+from fastmix_kernels.distribution import slot_value
+from fastmix_kernels.elementary import exp, expm1, log, log1p
+from fastmix_kernels.exact_allocation import LATER, PROBABILITY, TERM
+from fastmix_kernels.exact_statistics import FIXED, HAZARD
+from fastmix_kernels.lanes import WIDTH, Lanes, add_to, load, maximum, minimum, some, splat, store, where, zeros
+from fastmix_kernels.records import Floats, Integers, Model
+from fastmix_kernels.slots import CUMULATIVE
+
+# Numbers of survivors whose log probability is below this are passed over.
+_NEGLIGIBLE = -44.0
+#: The log time at which a search gives up, and calls the quantile 0 or infinite.
+FAR = 709.0
+
+
+class Series(NamedTuple):
+    factors: Any  # [n, K] of FACTOR
+    shared: Integers  # [n]
+    allocation: Floats  # [n, N_PLANES, K, survivors + 16]
+    mass: Floats  # [n, K, survivors + 1, nodes]: for a reversed component, its nodes' probabilities given k
+    rate: Floats  # [n, K, nodes]
+    coefficients: Floats  # [rows, m + 1, 8]: those of E R^n / n!
+
+
+@inner
+def _own_moments(series: Series, i: int, j: int, k: int, h: Lanes, powers: Floats, out: Floats) -> None:
+    """Store E S(y)^u for each u, given that component j holds k survivors."""
+    factor = series.factors[i, j]
+    ratio = h / (factor.b + (k * factor.h if k else 0.0))
+    store(1, out, 0)
+    for u in range(1, len(out)):
+        moment = splat(0)
+        if factor.form == HAZARD:
+            moment = exp(-factor.a * log1p(u * ratio))
+        elif factor.form == FIXED:
+            moment = load(powers, 0, 0) * load(out, u - 1)
+        else:
+            for node in range(series.rate.shape[2]):
+                moment += series.mass[i, j, k, node] * load(powers, u, node)
+        store(moment, out, u)
+
+
+@inner
+def _survival(
+    model: Model, series: Series, i: int, row: int, y: Lanes, room: Floats, powers: Floats
+) -> tuple[Lanes, Lanes]:
+    """Return the series and a bound on its rounding error. `room` is [3, survivors + 1, m + 1, 8]."""
+    last, shared, size = len(model.components) - 1, series.shared[i], room.shape[2]
+    origin, logs, concentration = zeros(len(model.domain), WIDTH), series.allocation[i], float(shared)
+    free = model.sticks < len(model.domain)
+    for j in range(last + 1):
+        concentration += series.factors[i, j].c
+    # sums[n] is the sequence of the components from j on, given that they hold n survivors between them.
+    sums, later, own = room[0], room[1], room[2, 0]
+    for j in range(last, -1, -1):
+        factor, h = series.factors[i, j], slot_value(model, j, CUMULATIVE, origin, y)
+        if factor.form == FIXED:
+            store(-expm1(-h) if model.components[j].reversed else exp(-h), powers, 0, 0)
+        elif factor.form != HAZARD:
+            for node in range(series.rate.shape[2]):
+                sf, power = -expm1(-series.rate[i, j, node] * h), splat(1)
+                for u in range(1, size):
+                    power *= sf
+                    store(power, powers, u, node)
+        sums, later = later, sums
+        for n in range(shared + 1):
+            for u in range(size):
+                store(0, sums, n, u)
+        for k in range(shared + 1):
+            if logs[PROBABILITY, j, k] < _NEGLIGIBLE:
+                continue
+            _own_moments(series, i, j, k, h, powers, own)
+            rising = 1.0
+            for u in range(1, size):
+                rising *= ((factor.c + k + u - 1) / concentration if free else math.exp(factor.log_weight)) / u
+                store(rising * load(own, u), sums if j == last else room[2], k if j == last else 0, u)
+            if j == last:
+                store(1, sums, k, 0)
+            for n in range(k if j else shared, shared + 1 if j < last else 0):
+                chance = (
+                    logs[TERM, j, k] + logs[LATER, j, n - k] - logs[LATER, j - 1, n] if j else logs[PROBABILITY, 0, k]
+                )
+                if not chance > _NEGLIGIBLE:
+                    continue
+                chance = math.exp(chance)
+                for u in range(size):
+                    term = splat(0)
+                    for v in range(u + 1):
+                        term += load(own, v) * load(later, n - k, u - v)
+                    add_to(chance * term, sums, n, u)
+    signed, bound, scale = splat(0), splat(1e-17), 1 / load(sums, shared, 0)
+    for n in range(1, size):
+        scale *= concentration / (concentration + n - 1) if free else 1.0
+        term = load(series.coefficients, row, n) * (scale * load(sums, shared, n))
+        signed, bound = signed + term, bound + abs(term) * (2.0**-53 * (8 + 2 * n))
+    return signed, bound
+
+
+@kernel
+def predict_by_series(model: Model, series: Series, goals: Floats, room: Floats, powers: Floats, out: Floats) -> None:
+    """Work on `out` [n, rows, 3, 8]: log times, the probability of coming later, and the bound on its error.
+
+    Where `goals` [rows, 8] is not NaN, the time moves until the log odds of coming sooner equal it: by secants, in a
+    bracket that widens or halves when those fail. `powers` is [m + 1, nodes, 8].
+    """
+    for item in range(len(out) * len(goals)):
+        i, row = item // len(goals), item % len(goals)
+        y, goal = load(out, i, row, 0), load(goals, row)
+        low, high, reach, active = splat(-math.inf), splat(math.inf), splat(2), goal == goal
+        before, miss_before = splat(math.nan), splat(math.nan)
+        for turn in range(200):
+            sf, bound = _survival(model, series, i, row, y, room, powers)
+            store(y, out, i, row, 0)
+            store(sf, out, i, row, 1)
+            store(bound, out, i, row, 2)
+            miss = log(maximum(1 - sf, 0)) - log(maximum(sf, 0)) - goal
+            low, high = where(miss < 0, y, low), where(miss < 0, high, y)
+            active &= ~(abs(miss) < 1e-12 + 0.01 * bound / abs(sf * (1 - sf))) | ~(abs(miss) < 1)
+            active &= (high - low > 1e-15 * (1 + abs(y))) & (low < FAR) & (high > -FAR)
+            if not some(active):
+                break
+            step = -miss * where(abs(miss_before) < math.inf, (y - before) / (miss - miss_before), 0.3)
+            closed = high - low < math.inf
+            secant = (y + step > low) & (y + step < high) & (closed | (abs(step) < reach))
+            if turn > 12 and turn & 1:
+                secant = splat(0) > 0
+            wider = minimum(maximum(where(miss < 0, y + reach, y - reach), -FAR), FAR)
+            before, miss_before = where(abs(miss) < math.inf, y, before), where(abs(miss) < math.inf, miss, miss_before)
+            y = where(active, where(secant, y + step, where(closed, 0.5 * (low + high), wider)), y)
+            reach = where(secant, reach, 2 * reach)
