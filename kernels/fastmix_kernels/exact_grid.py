@@ -17,7 +17,7 @@ _FACTORS = 14
 
 
 class Survivors(NamedTuple):
-    count: Floats  # [times], padded with zeros to a multiple of 8
+    units: Floats  # [times], padded with zeros to a multiple of 8
     h: Floats  # [2, times]
     form: Integers  # [2]
 
@@ -33,7 +33,7 @@ def weigh_grid(
     survivors: Survivors, first: Floats, second: Floats, third: Floats, start: int, stop: int, room: Floats, out: Sums
 ) -> None:
     """Add the lines from `start` to `stop` to `out`. Each axis is [2, nodes]: its term, and its coordinate."""
-    times, n3 = len(survivors.count), third.shape[1]
+    times, n3 = len(survivors.units), third.shape[1]
     for k in range(0, n3, WIDTH):
         store(sigmoid(load(third, 1, k)), out.along, 2, k)
         store(sigmoid_complement(load(third, 1, k)), out.along, 3, k)
@@ -46,13 +46,13 @@ def weigh_grid(
             smaller = exp(-abs(one - two))
             store(where(one < two, smaller, 1), room, 0, row)
             store(where(one < two, 1, smaller), room, 1, row)
-            scale += load(survivors.count, row) * maximum(one, two)
+            scale += load(survivors.units, row) * maximum(one, two)
         base, tops = first[0, i] + second[0, j] + total(scale), splat(-1e300)
         for k in range(0, n3, WIDTH):
             p, q = load(out.along, 2, k), load(out.along, 3, k)
             height, product, factors = base + load(third, 0, k), splat(1), 0
             for row in range(times):
-                factor, count = p * room[0, row] + q * room[1, row], survivors.count[row]
+                factor, count = p * room[0, row] + q * room[1, row], survivors.units[row]
                 if count > _FACTORS // 2:
                     height += count * log(maximum(factor, 1e-300))
                     continue

@@ -1,4 +1,4 @@
-"""Whether an exact posterior exists, and the few numbers to which it reduces each data set."""
+"""The few numbers to which the exact posterior reduces each data set."""
 
 from __future__ import annotations
 
@@ -20,18 +20,6 @@ from fastmix_kernels.slots import CUMULATIVE
 
 #: Sharing N survivors out among K components costs K N² for three or more, and N for two, which past this take a grid.
 MAX_SHARED = 50_000
-
-
-def model_obstacle(model: Model, prior: JointPrior) -> str | None:
-    """Return why no data set would give this model and prior an exact posterior, if that is so."""
-    for family in model.components:
-        if others := [name for name in family.parameters if name != family.conjugate]:
-            conjugate = f"only {family.conjugate} is" if family.conjugate else "it has no parameter that is"
-            return f"{' and '.join(others)} of {family!r} would have to be known, as {conjugate} Gamma-conjugate"
-    for name, one in zip(model.parameters, prior.each):
-        if not isinstance(one, priors.Gamma):
-            return f"the prior of {name}, {one!r}, is not a Gamma"
-    return "a component has the weight 0" if model.weights and not all(model.weights) else None
 
 
 def sole_mortal(model: Model) -> int:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fastmix.inference.exact_allocation import allocate, marginals, portions
-from fastmix.inference.exact_axes import axes_for, node_counts
-from fastmix.inference.exact_existence import existing, log_values
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_rules import Nodes, Rule, SobolRule, rule_for
-from fastmix.inference.exact_smoothing import Smoothed
-from fastmix.inference.exact_tables import MAX_NODES, WANTED, answer, tabulate
+from fastmix.inference.exact.allocation import allocate, marginals, portions
+from fastmix.inference.exact.axes import axes_for, node_counts
+from fastmix.inference.exact.existence import existing, log_values
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.rules import Nodes, Rule, SobolRule, rule_for
+from fastmix.inference.exact.smoothing import Smoothed
+from fastmix.inference.exact.tables import MAX_NODES, WANTED, answer, rows_of, tabulate
 from fastmix.quantities import Quantity, Reliability
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_allocation import AUTO
@@ -49,7 +49,7 @@ def _from_one_parameter(posteriors: Factored, quantity: Quantity, questions: Que
             if not pending.any():
                 break
             every, sizes = marginals(posteriors, axes, allocation), sizes[pending]
-            tables, t = tabulate(type(every)(*(field[pending] for field in every)), sizes)
+            tables, t = tabulate(rows_of(every, pending), sizes)
             values = log_values(posteriors.model, quantity, t.reshape(-1, 1, WIDTH))
             first, last = tables.edges[:-1], tables.edges[1:] - 1
             order = np.arange(len(t))
@@ -129,7 +129,7 @@ def _from_rule(posterior: Factored, quantity: Quantity, questions: Questions, go
 
 
 def answers(posteriors: Factored, quantities: Sequence[Quantity], questions: Questions, goal: float) -> Floats:
-    """Return [n, quantities, questions, 2], like `exact_parameters.answers`.
+    """Return [n, quantities, questions, 2], like `parameters.answers`.
 
     `goal` is the relative error at which the slowly converging rules may stop.
     """

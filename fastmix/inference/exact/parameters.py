@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from fastmix.inference import exact_grid
-from fastmix.inference.exact_allocation import Allocation, allocate, marginals, portions
-from fastmix.inference.exact_axes import axes_for, node_counts
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_questions import existing
-from fastmix.inference.exact_tables import MAX_NODES, WANTED, answer, tabulate
+from fastmix.inference.exact import grid
+from fastmix.inference.exact.allocation import Allocation, allocate, marginals, portions
+from fastmix.inference.exact.axes import axes_for, node_counts
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.questions import existing
+from fastmix.inference.exact.tables import MAX_NODES, WANTED, answer, rows_of, tabulate
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_allocation import ALTERNATING, TOLERANCE
 from fastmix_kernels.exact_losses import Questions
-from fastmix_kernels.exact_marginals import Marginals
 from fastmix_kernels.records import Floats
 
 
@@ -27,12 +26,7 @@ def _from_allocation(
     sound = np.repeat(allocation.error <= TOLERANCE, axes.shape[1])
     while (pending := sound & (out[..., 0] == WANTED).any(axis=1) & (sizes <= MAX_NODES)).any():
         part = out[pending]
-        answer(
-            tabulate(Marginals(*(field[pending] for field in every)), sizes[pending])[0],
-            questions,
-            limits[pending],
-            part,
-        )
+        answer(tabulate(rows_of(every, pending), sizes[pending])[0], questions, limits[pending], part)
         out[pending], sizes = part, 2 * sizes
 
 
@@ -52,7 +46,7 @@ def answers(posteriors: Factored, questions: Questions, series: int, allocation:
         if series == ALTERNATING:
             part[~(shared.error <= TOLERANCE)] = reasons.refused(reasons.CANCELLATION)
         out[chosen] = part
-    exact_grid.answer_parameters(posteriors, np.flatnonzero(sound & posteriors.needs_grid), questions, out)
+    grid.answer_parameters(posteriors, np.flatnonzero(sound & posteriors.needs_grid), questions, out)
     out[out[..., 0] == math.inf] = reasons.refused(reasons.INACCURATE)
     for code in np.unique(fault[fault >= 0]):
         out[fault == code] = reasons.refused(int(code))

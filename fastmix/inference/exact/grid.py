@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix.inference.exact_allocation import marginals
-from fastmix.inference.exact_axes import axes_for, depth_for, node_counts
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_questions import existing, tilts
-from fastmix.inference.exact_tables import IMBALANCE, MAX_NODES, WANTED, answer, tabulate
+from fastmix.inference.exact.allocation import marginals
+from fastmix.inference.exact.axes import axes_for, depth_for, node_counts
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.questions import existing, tilts
+from fastmix.inference.exact.tables import IMBALANCE, MAX_NODES, WANTED, answer, rows_of, tabulate
 from fastmix_kernels.exact_grid import Sums, Survivors, weigh_grid
 from fastmix_kernels.exact_losses import Questions, Tables
 from fastmix_kernels.exact_marginals import Marginals
@@ -47,7 +47,7 @@ class Grid:
 
     def __init__(self, posteriors: Factored, i: int, every: Marginals) -> None:
         model, size = posteriors.model, len(posteriors.owner)
-        self.marginals = Marginals(*(field[i * size : (i + 1) * size] for field in every))
+        self.marginals = rows_of(every, slice(i * size, (i + 1) * size))
         self.axes, self.sizes = self.marginals.axis, node_counts(self.marginals.axis)
         #: Each parameter's axis.
         self.places = [int(j) if position < model._sticks else 2 for position, j in enumerate(posteriors.owner)]
@@ -61,7 +61,7 @@ class Grid:
 
     def affordable(self, sizes: Integers) -> bool:
         nodes = math.prod(map(float, sizes)) * (1 if 2 in self.places else WIDTH)
-        return nodes * (len(self._survivors.count) + 40) <= MAX_WORK and sizes.max() <= MAX_NODES
+        return nodes * (len(self._survivors.units) + 40) <= MAX_WORK and sizes.max() <= MAX_NODES
 
     def weigh(self, sizes: Integers, keep_joint: bool = False) -> Weighed:
         tables, coordinate = tabulate(self.marginals, sizes)
@@ -69,12 +69,12 @@ class Grid:
         for place, span in zip(self.places, spans):
             lines[place] = np.array([tables.log_mass[span], coordinate[span]])
         n1, n2, n3 = (line.shape[1] for line in lines)
-        times = len(self._survivors.count)
+        times = len(self._survivors.units)
         sums = Sums(np.empty((n1, n2, 2)), np.zeros((4, n3)), np.empty((n1 * keep_joint, n2, n3)))
         sums.along[0] = -1e300
         room, rows = np.empty((3, max(times, n3))), max(1, int(_WORK_PER_CALL / (n3 * (times + 40))))
         for start in range(0, n1 * n2, rows):
-            weigh_grid(self._survivors, *lines, start, min(start + rows, n1 * n2), room, sums)
+            weigh_grid(self._survivors, lines[0], lines[1], lines[2], start, min(start + rows, n1 * n2), room, sums)
         plane = np.logaddexp(sums.lines[..., 0], sums.lines[..., 1])
         along = [_log_sum(plane, 1), _log_sum(plane, 0), sums.along[0] + np.log(sums.along[1] + 1e-300)]
         for place, span in zip(self.places, spans):

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastmix.families.functions import to_lanes
-from fastmix.inference import exact_questions
-from fastmix.inference.exact_allocation import allocate, marginals
-from fastmix.inference.exact_axes import axes_for, node_counts
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_rules import log_survival
-from fastmix.inference.exact_tables import tabulate
+from fastmix.inference.exact import questions
+from fastmix.inference.exact.allocation import allocate, marginals
+from fastmix.inference.exact.axes import axes_for, node_counts
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.rules import log_survival
+from fastmix.inference.exact.tables import rows_of, tabulate
 from fastmix_kernels.exact_allocation import AUTO
 from fastmix_kernels.exact_series import Series, predict_by_series
 from fastmix_kernels.exact_statistics import REVERSED
@@ -39,7 +39,7 @@ class TripleSeries:
         self._reversed = np.flatnonzero(posteriors.factors["form"][0] == REVERSED)
         self._positions = [list(posteriors.owner).index(j) for j in self._reversed]
         # S(y)^u may turn anywhere, so these axes are not stretched; and it is as sharp as u more survivors.
-        self._axes = axes_for(posteriors, exact_questions.packed([]), 44.0, stretched=False)
+        self._axes = axes_for(posteriors, questions.packed([]), 44.0, stretched=False)
         factors, shared = posteriors.factors[:, posteriors.owner], posteriors.shared.sum(axis=1)
         sharpness = factors["a"] + posteriors.own.sum(axis=2)[:, posteriors.owner] + shared[:, None] + most
         self._axes["step"] = 2 * math.pi / np.sqrt(60 * sharpness + 600)
@@ -56,7 +56,7 @@ class TripleSeries:
         every = marginals(posteriors, self._axes[chosen]) if len(nodes) else None
         for j, position, size in zip(self._reversed, self._positions, sizes.T):
             assert every is not None
-            rows = type(every)(*(np.ascontiguousarray(field[position :: len(posteriors.owner)]) for field in every))
+            rows = rows_of(every, slice(position, None, len(posteriors.owner)))
             (log_mass, t, _), present = tabulate(rows, size)[0], nodes < size[:, None]
             base, log_rate = np.full(present.shape, -math.inf), np.zeros(present.shape)
             base[present], log_rate[present] = log_mass, t

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix.inference.exact_factors import Factored
+from fastmix.inference.exact.factors import Factored
 from fastmix_kernels.exact_allocation import (
     EARLIER,
     ERROR,
@@ -47,9 +47,9 @@ def allocate(posteriors: Factored, series: int) -> Allocation:
         return Allocation(shared, work, np.zeros(len(shared)))
     integrate(posteriors.factors, shared, series, work)
 
-    def convolved(*rows: int) -> Floats:
+    def convolved(plane: int, j: int, other_plane: int, other: int) -> Floats:
         out = np.zeros((len(work), work.shape[3]))
-        convolve(work, shared, *rows, out)
+        convolve(work, shared, plane, j, other_plane, other, out)
         return out
 
     work[:, LATER, last - 1], work[:, EARLIER, 1] = work[:, TERM, last], work[:, TERM, 0]

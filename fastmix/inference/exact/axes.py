@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_questions import existing, tilts
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.questions import existing, tilts
 from fastmix_kernels.exact_losses import EQUAL_TAILED, Questions
 from fastmix_kernels.exact_marginals import AXIS
 from fastmix_kernels.exact_statistics import REVERSED

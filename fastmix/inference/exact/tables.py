@@ -1,6 +1,7 @@
 """Tabulating marginal posteriors, and answering questions from the tables."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,10 @@ IMBALANCE = 2e-6
 WANTED = math.inf
 MAX_NODES = 2**17
 _SIGNS = np.array([1.0, -1.0] * (WIDTH // 2))
+
+
+def rows_of(marginals: Marginals, chosen: Any) -> Marginals:
+    return Marginals._make(np.ascontiguousarray(field[chosen]) for field in marginals)
 
 
 def tabulate(marginals: Marginals, sizes: Integers) -> tuple[Tables, Floats]:
@@ -39,7 +44,7 @@ def normalise(tables: Tables) -> Floats:
 
 
 def answer(tables: Tables, questions: Questions, limits: Floats, out: Floats) -> None:
-    """Fill in each `out[table, question]` that is WANTED, unless its table is too coarse. θ is within `limits[table]`."""
+    """Fill in each WANTED `out[table, question]`, unless its table is too coarse. θ is within `limits[table]`."""
     balanced, found = normalise(tables) < IMBALANCE, out.copy()
     found[~balanced] = math.nan
     wanted = found[..., 0] == WANTED

@@ -11,8 +11,8 @@ import numpy as np
 
 from fastmix.families.functions import to_lanes
 from fastmix.families.model import Model
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_rules import log_survival
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.rules import log_survival
 from fastmix.quantities import MeanLife, Quantity, slots_for
 from fastmix_kernels import exact_losses as kinds
 from fastmix_kernels.exact_nodes import log_target

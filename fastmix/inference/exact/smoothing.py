@@ -1,11 +1,12 @@
 """The median and the intervals of a quantity, from its values at weighted nodes.
 
-Counting the nodes below a value converges slowly, as the integrand has a step. But exp(iωθ) is smooth, so the nodes give
-the low frequencies of θ's density well, and a smooth density has no others. So the nodes are binned and filtered, and of
-a ladder of cut-offs the one is taken that agrees best with its neighbours. That agreement is the error estimate.
+Counting the nodes below a value converges slowly, as the integrand has a step. But exp(iωθ) is smooth, so the nodes
+give the low frequencies of θ's density well, and a smooth density has no others. So the nodes are binned and filtered,
+and of a ladder of cut-offs the one is taken that agrees best with its neighbours. That agreement is the error estimate.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,10 +39,10 @@ class Smoothed:
         sample = np.flatnonzero(np.isfinite(z[:: WIDTH + 1])) * (WIDTH + 1)
         sample = sample[np.argsort(z[sample])]
         below = self._mass[sample].cumsum()
-        low, self._centre, high = (
+        low, centre, high = (
             np.interp(below[-1] * np.array([0.25, 0.5, 0.75]), below, z[sample]) if len(sample) else (0, 0, 1)
         )
-        self._scale = max(3 * (high - low), 1e-300)
+        self._centre, self._scale = float(centre), max(3 * (high - low), 1e-300)
         self._place = np.arcsinh((z - self._centre) / self._scale)
         self._inside = abs(self._place) < _EDGE - 1
         self._spectra = _FILTERS * self._spectrum(self._mass)
@@ -49,7 +50,7 @@ class Smoothed:
         self._changes = abs(np.diff(self._ladder, axis=0))
         self._rung = int(self._changes.max(axis=1).argmin())
 
-    def _spectrum(self, weights: Floats) -> Floats:
+    def _spectrum(self, weights: Floats) -> Any:
         part, index = np.modf((self._place[self._inside] + _EDGE) / _STEP)
         weights, index = weights[self._inside], index.astype(np.intp)
         return np.fft.rfft(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastmix.families.model import Model
-from fastmix.inference.exact_factors import prior_factors, sole_mortal
-from fastmix.inference.exact_questions import tilts
+from fastmix.inference.exact.factors import prior_factors, sole_mortal
+from fastmix.inference.exact.questions import tilts
 from fastmix.inference.joint_prior import JointPrior
 from fastmix_kernels.exact_batches import LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work, estimate_batches
 from fastmix_kernels.exact_losses import LINEX, Questions
@@ -21,7 +21,7 @@ def suits(model: Model, kind: int, constant: float) -> bool:
 def plan_for(model: Model, prior: JointPrior, losses: Questions) -> Plan:
     (h, q), records = tilts(losses), np.zeros(len(losses.kind), LOSS)
     records["kind"], records["slope"], records["source"] = losses.kind, h + q, -1
-    order = sorted(np.flatnonzero(losses.kind == LINEX), key=lambda index: abs(q[index]))
+    order = sorted(np.flatnonzero(losses.kind == LINEX).tolist(), key=lambda index: abs(q[index]))
     done: dict[float, int] = {}
     for index in order:
         records["doubled"][index] = q[index] / 2 in done

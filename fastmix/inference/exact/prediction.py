@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from fastmix.errors import DataError, NoEstimateError
 from fastmix.families.functions import _numbers
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_rules import Rule, rule_for
-from fastmix.inference.exact_series import MAX_FUTURE, TripleSeries
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.rules import Rule, rule_for
+from fastmix.inference.exact.series import MAX_FUTURE, TripleSeries
 from fastmix.inference.posterior import Predictive
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_allocation import ALTERNATING, REGROUPED
@@ -113,8 +113,10 @@ def _by_series(
     if len(simple) and tried and (series != REGROUPED or several):
         triple = TripleSeries(posteriors[simple], max(orders[i][1] for i in tried))
         if (chosen := np.flatnonzero(triple.work <= _MOST_WORK[several or series == ALTERNATING])).size:
-            cells = np.ix_(simple[chosen], tried)
-            out[:, *cells] = triple.run(chosen, [orders[i] for i in tried], log_odds[tried], log_time[cells])
+            cells = simple[chosen, None], np.array(tried)
+            out[:, cells[0], cells[1]] = triple.run(
+                chosen, [orders[i] for i in tried], log_odds[tried], log_time[cells]
+            )
     y, later, bound = out
     sound = bound <= TOLERANCE * np.minimum(later, 1 - later)
     miss = np.log((1 - later) / later) - log_odds
@@ -133,7 +135,7 @@ def quantiles(
         (y, _), sound, cancelled = _by_series(posteriors, orders, log_odds, start, series)
         for i in np.flatnonzero((posteriors.fault < 0) & ~(sound | cancelled).all(axis=1)):
             nodes = _ByNodes(posteriors[i : i + 1], goal)
-            for row in np.flatnonzero(~(sound | cancelled)[i]):
+            for row in np.flatnonzero(~(sound | cancelled)[i]).tolist():
                 guess = y[i, row] if abs(y[i, row] - start[i, row]) < 30 else start[i, row]
                 y[i, row] = nodes.quantile(*orders[row], log_odds[row], guess)
         out = np.where(np.isnan(y), y, np.exp(y))

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix.inference import exact_questions
-from fastmix.inference.exact_allocation import allocate, marginals
-from fastmix.inference.exact_axes import axes_for
-from fastmix.inference.exact_factors import Factored
-from fastmix.inference.exact_grid import Grid, imbalance
-from fastmix.inference.exact_tables import IMBALANCE
+from fastmix.inference.exact import questions
+from fastmix.inference.exact.allocation import allocate, marginals
+from fastmix.inference.exact.axes import axes_for
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.grid import Grid, imbalance
+from fastmix.inference.exact.tables import IMBALANCE
 from fastmix_kernels.exact_allocation import AUTO, INTEGRAL, LATER, TERM
 from fastmix_kernels.exact_statistics import FIXED, REVERSED
 from fastmix_kernels.lanes import WIDTH
@@ -81,7 +81,7 @@ class GridRule(Rule):
         self._depth *= 4
         if self._depth > _MOST_DEPTH:
             return False
-        axes = axes_for(self._posterior, exact_questions.packed([]), self._depth)
+        axes = axes_for(self._posterior, questions.packed([]), self._depth)
         self._grid = Grid(self._posterior, 0, marginals(self._posterior, axes))
         self._grid.zoom(self._depth, *np.zeros((2, axes.size, 1)))
         return self._settle()
