@@ -64,6 +64,20 @@ def rays(model: Model, prior: JointPrior, moving: range) -> Floats:
     return np.reshape(found, (-1, len(slopes)))
 
 
+def placed(model: Model, location: Floats, log_spread: Floats, log_reach: Floats | float) -> Floats:
+    """Return coordinates [n, D, 8] that give each component's log times about this location and spread [K, n, 8]."""
+    u = np.zeros((location.shape[1], len(model.parameters), WIDTH))
+    for j, (family, span) in enumerate(zip(model.components, spans(model))):
+        rule = dict(zip(family.formula.parameters, compiled.facts(family.formula).start_rule))
+        for i, name in zip(span, family.parameters):
+            u[:, i] = rule[name][0] * location[j] + rule[name][1] * log_spread[j] + rule[name][2] * log_reach
+        if family.conjugate in family.parameters:
+            level = location[j].copy()
+            far_points.log_cumulatives(model._packed(LOG_CUMULATIVE), j, u, level)
+            u[:, span[family.parameters.index(family.conjugate)]] -= np.where(np.isfinite(level), level, 0)
+    return u
+
+
 def never_falls(values: Floats, least: float = -LEVEL, bend: float = LEVEL) -> Flags:
     """Whether three log densities, along the first axis, lie on a line that rises by at least `least` at each step."""
     with np.errstate(invalid="ignore"):
@@ -93,17 +107,8 @@ class Tails:
         """Coordinates [batches, D, 8] at which no component's cumulative hazard is large at any of the times."""
         ends = np.stack([self.survey[LATEST].max(axis=0), self.survey[EARLIEST].min(axis=0)])
         ends = np.where(np.isfinite(ends), ends, 0) + np.zeros(WIDTH)
-        log_reach = np.log(np.maximum(abs(ends).max(axis=0), 1))
-        u = np.zeros((len(self.block.edges), len(self.model.parameters), WIDTH))
-        for j, (family, span) in enumerate(zip(self.model.components, spans(self.model))):
-            time = ends[int(family.formula.reversed)].copy()
-            rule = dict(zip(family.formula.parameters, compiled.facts(family.formula).start_rule))
-            for i, name in zip(span, family.parameters):
-                u[:, i] = rule[name][0] * time + rule[name][2] * log_reach
-            if family.conjugate in family.parameters:
-                far_points.log_cumulatives(self.model._packed(LOG_CUMULATIVE), j, u, time)
-                u[:, span[family.parameters.index(family.conjugate)]] -= np.where(np.isfinite(time), time, 0)
-        return u
+        location = ends[[int(family.formula.reversed) for family in self.model.components]]
+        return placed(self.model, location, np.zeros_like(location), np.log(np.maximum(abs(ends).max(axis=0), 1)))
 
     def log_density(self, steps: Floats, batches: slice = slice(None)) -> Floats:
         """Return the log posterior density at the origin plus each of `steps` [..., D]."""

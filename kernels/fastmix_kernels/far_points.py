@@ -1,21 +1,17 @@
 """The posterior density far from the data's own scale, where it shows whether its integral is finite."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from fastmix_kernels.compiler import kernel
 from fastmix_kernels.lanes import WIDTH, load, scratch, splat, store, where
-from fastmix_kernels.likelihood import log_likelihood
-from fastmix_kernels.prior_density import add_log_prior
+from fastmix_kernels.posterior_density import log_posterior
 from fastmix_kernels.records import Block, Floats, Model, tabulate
 from fastmix_kernels.slots import LOG_CUMULATIVE, address
 
 #: What `survey` finds in a segment: its units, those of negative weight, and its first and last finite log time.
 UNITS, TRUNCATED, EARLIEST, LATEST = range(4)
-# Numba would compile the likelihood once more for a literal 0.
-_VALUE_ONLY: Any = np.int64(0)
 
 
 @kernel
@@ -47,11 +43,9 @@ def log_posterior_around(
     model: Model, prior: np.ndarray, block: Block, origin: Floats, steps: Floats, out: Floats
 ) -> None:
     """Store in `out[i, batch]` the log posterior density of the coordinates `origin[batch] + steps[i]`."""
-    u, value = scratch(len(prior), WIDTH), scratch(1, WIDTH)
+    u = scratch(len(prior), WIDTH)
     for batch in range(len(origin)):
         for i in range(len(steps)):
             for a in range(len(prior)):
                 store(load(origin, batch, a) + steps[i, a], u, a)
-            log_likelihood(model, block, batch, u, _VALUE_ONLY, value)
-            add_log_prior(prior, u, _VALUE_ONLY, value)
-            store(load(value, 0), out, i, batch)
+            store(log_posterior(model, prior, block, batch, u), out, i, batch)

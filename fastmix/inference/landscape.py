@@ -1,0 +1,166 @@
+"""One data set's posterior as the samplers see it: its density over positions, its symmetries, and where to start."""
+
+import itertools
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from fastmix import priors
+from fastmix.families.model import Model
+from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.tails import placed, spans
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.posterior_density import Density, evaluate_density
+from fastmix_kernels.records import INTERVALS, SURVIVORS, Block, Floats
+from fastmix_kernels.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
+
+#: Past this many relabellings, a chain keeps to the one that it starts in.
+MAX_RELABELLINGS = 120
+#: Rows of eight that one kernel call may evaluate, so that it ends soon enough for Ctrl-C.
+ROWS_PER_CALL = 2_000_000
+#: Past this many rows, a data set is pooled, which takes an eighth of the memory.
+MAX_UNPOOLED_ROWS = 4096
+Groups = tuple[tuple[int, ...], ...]
+
+
+def lane_block(block: Block, batch: int, lane: int) -> Block:
+    """Return one data set of a block, in every lane and without padding."""
+    edges = block.edges[batch]
+    weight = block.weight[edges[0] : edges[-1], lane]
+    kept, intervals = weight != 0, edges[len(edges) // 2] - edges[0]
+    kept[intervals + 1 :: 2] = kept[intervals::2]
+    rows = np.stack([block.log_time[edges[0] : edges[-1], lane], weight])[:, kept, None].repeat(WIDTH, axis=2)
+    return Block(rows[0], rows[1], np.append(0, kept.cumsum())[None, edges - edges[0]].copy(), False)
+
+
+@lru_cache(maxsize=256)
+def alike(model: Model, prior: JointPrior | None, labelled: tuple[bool, ...]) -> Groups:
+    """Return the groups of components that neither the model, the labels nor the prior (if given) tell apart."""
+    groups: dict[object, list[int]] = {}
+    for j, (family, span) in enumerate(zip(model.components, spans(model))):
+        own = prior and (prior.each[span.start : span.stop], prior.concentration[j : j + 1])
+        groups.setdefault(j if labelled[j] else (family, model.weights and model.weights[j], own), []).append(j)
+    return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+
+
+@lru_cache(maxsize=256)
+def relabellings(model: Model, groups: Groups) -> Floats:
+    """Return the matrices [P, D, D] that relabel positions within groups. The first changes nothing."""
+    size, n, matrices = len(model.parameters), len(model.components), []
+    if math.prod(math.factorial(len(group)) for group in groups) > MAX_RELABELLINGS:
+        groups = ()
+    unit, members, own = np.eye(size + 1, size), [j for group in groups for j in group], spans(model)
+    for orders in itertools.product(*map(itertools.permutations, groups)):
+        source = dict(enumerate(range(n))) | dict(zip(members, itertools.chain(*orders)))
+        rows = [unit[i] for j in range(n) for i in own[source[j]]]
+        last = model._sticks + source[n - 1]
+        matrices.append(rows + [unit[model._sticks + source[j]] - unit[last] for j in range(size - model._sticks)])
+    return np.array(matrices)
+
+
+def _gamma_like(prior: priors.Prior | None) -> tuple[float, float]:
+    """Return the shape, and the log of the rate, of a Gamma much like the prior."""
+    match prior:
+        case priors.Gamma(shape, rate):
+            return shape, math.log(rate) if rate else -math.inf
+        case priors.LogNormal(mu, sigma):
+            # A wide one's upper tail pulls far more weakly than any Gamma's.
+            return sigma**-2, -2 * math.log(sigma) - mu - 4 * sigma**2
+        case priors.Normal(mean, sd):
+            return 1 + (max(mean, 0) / sd) ** 2, math.log1p((max(mean, 0) / sd) ** 2) - math.log(max(mean, sd))
+    return 0.0, -math.inf
+
+
+class Landscape:
+    """A posterior over positions; see `posterior_density`.
+
+    Attributes
+    ----------
+    labelled
+        For each component, whether any failure carries its label.
+    mirrors
+        The `relabellings` that leave the posterior as it is.
+    cost
+        The rows of eight that a batch of eight positions takes.
+    """
+
+    def __init__(self, model: Model, prior: JointPrior, block: Block, shear_of: "Landscape | None" = None) -> None:
+        self.model, self.prior, self.size = model, prior, len(model.parameters)
+        n, edges = len(model.components), block.edges[0].tolist()
+        self._failures = [self._times(block, label) for label in range(n + 1)]
+        self.labelled = tuple(len(times) > 0 for times, _ in self._failures[:n])
+        self.mirrors = relabellings(model, alike(model, prior, self.labelled))
+        self.cost = (edges[-1] + n * (edges[-1] - edges[n]) + 8 * n) * (WIDTH if block.pooled else 1)
+        survivors = slice(edges[n + SURVIVORS], edges[n + SURVIVORS + 1])
+        latest = float(block.log_time[survivors][block.weight[survivors] > 0].max(initial=-np.inf))
+        whole = self._outline(*map(np.concatenate, zip(*self._failures)), (latest if latest > -1e3 else 0.0, 1.0, 1.0))
+        self._outlines = [self._outline(*own, whole) for own in self._failures[:n]] if n > 1 else [whole]
+        self._latest = max(latest, whole[0])
+        packed = model._packed(DENSITY, SURVIVAL, *[LOG_CUMULATIVE] * any(f.conjugate for f in model.components))
+        shear = shear_of.density[3:] if shear_of else self._shear(packed.components["conjugate"].tolist())
+        self.density = Density(packed, block, prior.terms(model, True), *shear)
+
+    @staticmethod
+    def _times(block: Block, label: int) -> tuple[Floats, Floats]:
+        """Return the log times and the counts of a label's failures; an interval gives its middle."""
+        edges, lanes = block.edges[0], WIDTH if block.pooled else 1
+        interval = len(edges) // 2 - 2 + INTERVALS + label
+        y, count = (column[edges[label] : edges[label + 1], :lanes] for column in block[:2])
+        if edges[interval + 1] > edges[interval]:
+            ends, more = (column[edges[interval] : edges[interval + 1], :lanes] for column in block[:2])
+            y, count = np.append(y, np.logaddexp(ends[::2], ends[1::2]) - math.log(2)), np.append(count, more[::2])
+        present = (count > 0) & (y > -1e3)
+        return y[present], count[present]
+
+    @staticmethod
+    def _outline(y: Floats, count: Floats, otherwise: tuple[float, float, float]) -> tuple[float, float, float]:
+        """Return the mean, the standard deviation and the number of some failures' log times."""
+        if not len(y):
+            return otherwise
+        units = float(count.sum())
+        mean = float((count * y).sum()) / units
+        return mean, math.sqrt((count * (y - mean) ** 2).sum() / units) if np.ptp(y) else otherwise[1], units
+
+    def _shear(self, conjugates: list[int]) -> tuple[Floats, Floats]:
+        """Mimic λ's conditional rate, the prior's rate + Σ h, of which the far end of the times has the most."""
+        anchor, log_offset = np.zeros((len(conjugates), WIDTH)), np.zeros(len(conjugates))
+        for j, (family, (mean, sd, units)) in enumerate(zip(self.model.components, self._outlines)):
+            if conjugates[j] >= 0:
+                lower, upper = family.formula.log_support
+                time = mean + (-0.7 if family.formula.reversed else 0.7) * sd
+                anchor[j] = time if lower < time < upper else mean
+                log_offset[j] = _gamma_like(self.prior.each[conjugates[j]])[1] - math.log(units)
+        return anchor, log_offset
+
+    def evaluate(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return the log densities [n, 8] and the coordinates of positions [n, D, 8]."""
+        values, u, chunk = np.empty((len(z), WIDTH)), np.empty_like(z), 1 + ROWS_PER_CALL // self.cost
+        for i in range(0, len(z), chunk):
+            evaluate_density(self.density, z[i : i + chunk], u[i : i + chunk], values[i : i + chunk])
+        return values, u
+
+    def starts(self, rng: np.random.Generator) -> Floats:
+        """Return scattered positions [n, D] to seek modes from, more of them where unlabelled failures make many."""
+        model, n, (y, count) = self.model, len(self.model.components), self._failures[-1]
+        mixed = len(y) > 0 and sum(not family.never_fails for family in model.components) > 1
+        shape = (n, min(2 * n, 8) if mixed else 1, WIDTH)
+        location, spread, _ = np.array(self._outlines).T[..., None, None] + np.zeros(shape)
+        if mixed:
+            location = rng.choice(y, shape, p=count / count.sum())
+            spread *= np.exp(rng.uniform(-2, 0.3, shape))
+        if n > 1:
+            # The survivors may be any component's.
+            location = np.where(rng.random(shape) < 0.2, self._latest, location)
+        u = placed(model, location, np.log(spread), np.log(abs(location).max(axis=0) + 2 * spread.max(axis=0)))
+        scatter = np.array([{"nonnegative": 2.0, "real": spread.min()}.get(name, 0.6) for name in model.domains])
+        conjugates = [i for i in self.density.model.components["conjugate"] if i >= 0]
+        z = u + scatter[:, None] * rng.standard_normal(u.shape) * (np.arange(WIDTH) > 0)
+        # Where the prior and the data are far apart, the data's starts may have no density.
+        for i, (form, a, b, _) in enumerate(self.density.prior[: model._sticks].tolist()):
+            if b > 0:
+                centres = (math.log(max(a, 0.5) / b), a, math.log(max(a, b**-0.5)))
+                z[-1, i, -1] = u[-1, i, -1] = centres[form]
+        if conjugates:
+            z[:, conjugates] += (u - self.evaluate(u)[1])[:, conjugates]
+        return z.transpose(0, 2, 1).reshape(-1, self.size)
