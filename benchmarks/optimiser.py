@@ -11,7 +11,7 @@ import fastmix as fm
 from fastmix.families.family import BUILT_IN
 from fastmix.inference.blocks import pack
 from fastmix.inference.maximum import maximise_block
-from fastmix_kernels.likelihood import evaluate_likelihood
+from fastmix_kernels.likelihood import evaluate_likelihoods
 from fastmix_kernels.slots import DENSITY, SURVIVAL
 
 FAMILIES = sorted(BUILT_IN - {"Mixture", "NeverFails"})
@@ -45,7 +45,7 @@ def scipy_maximum(model, data, truth):
     packed, block, out = model._packed(DENSITY, SURVIVAL), pack(model, data), np.empty((1, 8))
 
     def deviance(u):
-        evaluate_likelihood(packed, block, np.repeat(u[:, None], 8, axis=1), 0, out)
+        evaluate_likelihoods(packed, block, np.repeat(u[None, :, None], 8, axis=2), 0, out[None])
         return min(-out[0, 0], 1e100)
 
     rough = optimize.minimize(deviance, model._coordinates(truth), method="BFGS")

@@ -35,6 +35,7 @@ from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, 
 from fastmix.published import datasets
 from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
 from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
+from fastmix.study.study import Study, load_results
 from fastmix.version import __version__
 
 __all__ = [
@@ -76,6 +77,7 @@ __all__ = [
     "Reliability",
     "ReversedHazard",
     "SquaredError",
+    "Study",
     "TypeI",
     "TypeII",
     "Weibull",
@@ -86,6 +88,7 @@ __all__ = [
     "family",
     "goodness_of_fit",
     "kaplan_meier",
+    "load_results",
     "mle",
     "plots",
     "posterior",

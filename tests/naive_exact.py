@@ -1,5 +1,6 @@
 """Slow, obvious twins of the exact posterior: the papers' series in mpmath, and a plain grid in NumPy."""
 
+import itertools
 import math
 
 import mpmath as mp
@@ -27,7 +28,7 @@ def _alternating_sums(terms, bits):
     row, sums = [int(mp.ldexp(term / terms[0], bits)) for term in terms], []
     while row:
         sums.append(mp.ldexp(row[0], -bits) * terms[0])
-        row = [first - second for first, second in zip(row, row[1:])]
+        row = [first - second for first, second in itertools.pairwise(row)]
     return sums
 
 

@@ -9,6 +9,8 @@ from typer.core import TyperGroup
 
 from fastmix.cli.fit import fit
 from fastmix.cli.messages import reporting
+from fastmix.cli.study import study
+from fastmix.cli.warmup import warmup
 from fastmix.version import __version__
 
 
@@ -27,7 +29,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
-app.command()(fit)
+for _command in (fit, study, warmup):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -11,6 +11,7 @@ import typer
 
 from fastmix.cli.fit_request import checked_request
 from fastmix.cli.messages import say
+from fastmix.cli.options import Text, Texts, option, writable_file
 from fastmix.data.reading import Reading, read_source
 from fastmix.errors import FastmixError, ModelError
 from fastmix.inference.answers import Answers
@@ -20,46 +21,39 @@ from fastmix.inference.fit import Fit
 if TYPE_CHECKING:
     from fastmix.inference.goodness import GoodnessOfFit
 
-Text = str | None
-Texts = list[str] | None
-
-
-def _option(metavar: str, words: str) -> Any:
-    return typer.Option(metavar=metavar, help=words, show_default=False)
-
 
 def _column(words: str) -> Any:
-    return _option("COLUMN", f"The column of {words}.")
+    return option("COLUMN", f"The column of {words}.")
 
 
 def fit(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Text, a workbook or Parquet; - for standard input.")],
-    model: Annotated[Texts, _option("TEXT", 'Such as "Weibull()". Repeat it to compare models.')] = None,
-    prior: Annotated[Texts, _option("TEXT", 'jeffreys, uniform, or like "rate1=Gamma(1, 2)". May be repeated.')] = None,
-    method: Annotated[Text, _option("NAME", 'mle, auto, exact, lindley, tierney-kadane or "mcmc(draws=5000)".')] = None,
-    loss: Annotated[Texts, _option("TEXT", 'With a prior, such as "Linex(0.5)". May be repeated.')] = None,
-    level: Annotated[float, _option("NUMBER", "The level of intervals and bands; 0.95 by default.")] = 0.95,
-    interval: Annotated[Text, _option("KIND", "log, wald, profile or bootstrap; or equal-tailed or hpd.")] = None,
-    of: Annotated[Texts, _option("QUANTITY", 'Also estimate B10, "Reliability(500)", ... May be repeated.')] = None,
-    criterion: Annotated[str, _option("NAME", "What ranks models: bic, the default, or aic.")] = "bic",
+    model: Annotated[Texts, option("TEXT", 'Such as "Weibull()". Repeat it to compare models.')] = None,
+    prior: Annotated[Texts, option("TEXT", 'jeffreys, uniform, or like "rate1=Gamma(1, 2)". May be repeated.')] = None,
+    method: Annotated[Text, option("NAME", 'mle, auto, exact, lindley, tierney-kadane or "mcmc(draws=5000)".')] = None,
+    loss: Annotated[Texts, option("TEXT", 'With a prior, such as "Linex(0.5)". May be repeated.')] = None,
+    level: Annotated[float, option("NUMBER", "The level of intervals and bands; 0.95 by default.")] = 0.95,
+    interval: Annotated[Text, option("KIND", "log, wald, profile or bootstrap; or equal-tailed or hpd.")] = None,
+    of: Annotated[Texts, option("QUANTITY", 'Also estimate B10, "Reliability(500)", ... May be repeated.')] = None,
+    criterion: Annotated[str, option("NAME", "What ranks models: bic, the default, or aic.")] = "bic",
     ignore_labels: Annotated[bool, typer.Option("--ignore-labels", help="Fit without the failure modes.")] = False,
     goodness: Annotated[bool, typer.Option("--goodness-of-fit", help="Add K-S and A-D distances.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    plot: Annotated[Text, _option("FILE", "Save the plots as .png, .pdf or .svg.")] = None,
-    report: Annotated[Text, _option("FILE.html", "Write one page with the estimates, B10 life and plots.")] = None,
+    plot: Annotated[Text, option("FILE", "Save the plots as .png, .pdf or .svg.")] = None,
+    report: Annotated[Text, option("FILE.html", "Write one page with the estimates, B10 life and plots.")] = None,
     time: Annotated[Text, _column("times: its header, or its number counted from 1")] = None,
     status: Annotated[Text, _column("statuses, or none")] = None,
-    failed: Annotated[Texts, _option("VALUES", "The statuses that mean a failure, such as 1,2.")] = None,
-    censored: Annotated[Texts, _option("VALUES", "The statuses that mean a unit was still running.")] = None,
+    failed: Annotated[Texts, option("VALUES", "The statuses that mean a failure, such as 1,2.")] = None,
+    censored: Annotated[Texts, option("VALUES", "The statuses that mean a unit was still running.")] = None,
     component: Annotated[Text, _column("failure modes, or none")] = None,
     count: Annotated[Text, _column("numbers of units, or none")] = None,
     lower: Annotated[Text, _column("the lower ends of intervals")] = None,
     upper: Annotated[Text, _column("the upper ends of intervals")] = None,
     entry: Annotated[Text, _column("ages at entry")] = None,
-    sheet: Annotated[Text, _option("NAME", "A workbook's sheet, by name or number.")] = None,
-    encoding: Annotated[Text, _option("NAME", "A text file's encoding, such as cp1250.")] = None,
-    delimiter: Annotated[Text, _option("MARK", "Its separator: one character, tab or space.")] = None,
-    decimal: Annotated[Text, _option("MARK", "Its decimal mark: . or ,")] = None,
+    sheet: Annotated[Text, option("NAME", "A workbook's sheet, by name or number.")] = None,
+    encoding: Annotated[Text, option("NAME", "A text file's encoding, such as cp1250.")] = None,
+    delimiter: Annotated[Text, option("MARK", "Its separator: one character, tab or space.")] = None,
+    decimal: Annotated[Text, option("MARK", "Its decimal mark: . or ,")] = None,
 ) -> None:
     """Fit a model to a file of life data or, with no model, rank the usual ones."""
     request = checked_request(
@@ -138,13 +132,7 @@ def _check_outputs(source: str, plot: Text, report: Text) -> None:
         from fastmix.plots import canvas, sheet
 
         canvas.need_matplotlib()
-        path = Path(os.path.realpath(os.path.expanduser(name)))
-        if path.is_dir() or name.endswith(("/", os.sep)):
-            raise FastmixError(f"{flag} needs the name of a file, but {name!r} is a folder.")
-        if not path.parent.is_dir():
-            raise FastmixError(f"Cannot write {name}: there is no folder {path.parent}.")
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise FastmixError(f"Cannot write {name}: permission denied.")
+        path = writable_file(flag, name)
         if str(path) in taken:
             raise FastmixError(f"{flag} {name} would overwrite {taken[str(path)]}: choose another name.")
         if flag == "--plot":

@@ -52,8 +52,8 @@ def reporting() -> Iterator[None]:
     except BrokenPipeError:
         _drop_output()
         raise typer.Exit(PIPE_CLOSED) from None
-    except KeyboardInterrupt:
-        _last_words("Interrupted.")
+    except KeyboardInterrupt as interrupt:
+        _last_words(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
         raise typer.Exit(INTERRUPTED) from None
     except (FastmixError, OSError, MemoryError) as error:
         _last_words(f"Error: {_cause(error)}")

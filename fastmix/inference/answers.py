@@ -15,7 +15,7 @@ from fastmix.losses import AbsoluteError, Loss, SquaredError
 from fastmix.quantities import Estimand
 from fastmix.tables import Table
 from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.likelihood import evaluate_likelihood
+from fastmix_kernels.likelihood import evaluate_likelihoods
 from fastmix_kernels.slots import DENSITY, SURVIVAL
 
 
@@ -115,6 +115,6 @@ def _log_likelihood(post: Posterior, values: dict[str, float]) -> float:
         distribution = post.model.at(**values)
     except ModelError:  # an estimate is missing, or the weights' separate estimates add up to more than 1
         return math.nan
-    out, packed = np.empty((1, WIDTH)), distribution._packed(DENSITY, SURVIVAL)
-    evaluate_likelihood(packed, pack(post.model, post.data), np.empty((0, WIDTH)), 0, out)
-    return float(out[0, 0])
+    out, packed = np.empty((1, 1, WIDTH)), distribution._packed(DENSITY, SURVIVAL)
+    evaluate_likelihoods(packed, pack(post.model, post.data), np.empty((1, 0, WIDTH)), 0, out)
+    return float(out[0, 0, 0])

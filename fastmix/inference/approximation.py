@@ -15,7 +15,9 @@ from fastmix.inference import propriety
 from fastmix.inference.blocks import pack
 from fastmix.inference.estimator import Context, Estimator, Outcome
 from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.moments import Moments, linex_caveat, no_moment
 from fastmix.inference.posterior import Posterior
+from fastmix.inference.tails import Tails
 from fastmix.losses import Loss
 from fastmix.quantities import Estimand, Reliability
 from fastmix_kernels import reasons
@@ -57,6 +59,8 @@ class Approximation:
 
     def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
         self.model, self.prior, self.block = model, prior, block
+        self.tails = Tails(model, prior, block)
+        self.moments = Moments(self.tails)
 
     def expectations(self, estimand: Estimand) -> Expectations:
         raise NotImplementedError
@@ -104,8 +108,8 @@ def decisions(approximation: Approximation, e: Expectations, loss: Loss, estiman
     domain = _domain(model, estimand)
     if isinstance(loss, losses.AbsoluteError):
         status = np.full_like(status, reasons.NO_MEDIAN)
-    elif domain == "real" and not isinstance(loss, losses.SquaredError | losses.Linex):
-        status = np.full_like(status, reasons.NO_MOMENT)
+    no_estimate, no_risk = approximation.moments.infinite(loss, estimand)
+    status = np.where((status < 0) & no_estimate, reasons.NO_MOMENT, status)
     if (status >= 0).all():
         return reasons.refusals(status), reasons.refusals(status)
     with np.errstate(all="ignore"):
@@ -114,6 +118,7 @@ def decisions(approximation: Approximation, e: Expectations, loss: Loss, estiman
     status = np.where((status < 0) & (e.centre == np.inf), reasons.INFINITE, status)
     status = np.where((status < 0) & ~((estimate > lowest) & (estimate < highest)), reasons.BREAKDOWN, status)
     estimate = np.where(status < 0, estimate, reasons.refusals(status))
+    status = np.where((status < 0) & no_risk, reasons.NO_MOMENT, status)
     status = np.where((status < 0) & ~((risk >= 0) & (risk < np.inf)), reasons.BREAKDOWN, status)
     return estimate, np.where(status < 0, risk, reasons.refusals(status))
 
@@ -124,7 +129,7 @@ class ApproximateEstimator(Estimator):
     def run(self, block: Block, context: Context) -> Outcome:
         assert self.prior is not None
         request, approximation = self.request, self.approximation(self.model, self.prior, block)
-        approximation.status[propriety.improper(self.model, self.prior, block)] = reasons.IMPROPER
+        approximation.status[propriety.improper(approximation.tails)] = reasons.IMPROPER
         out = np.empty((2, len(block.edges), len(request.losses), len(request.estimands), WIDTH))
         for j, estimand in enumerate(request.estimands):
             expectations = approximation.expectations(estimand)
@@ -154,7 +159,7 @@ class ApproximatePosterior(Posterior):
         if code == reasons.NO_MEDIAN:
             raise self._lacks(f"median for {loss!r}")
         if code == reasons.NO_MOMENT:
-            raise NoEstimateError(f"There is no {subject[4:]}: the expectation that it needs is infinite or undefined.")
+            raise no_moment(loss, estimand, what)
         if code == reasons.INFINITE:
             raise NoEstimateError(f"{estimand} is infinite at the point that the method {self.method} expands about.")
         if code >= 0:
@@ -162,7 +167,7 @@ class ApproximatePosterior(Posterior):
                 f"The method {self.method} broke down for {subject}: it gives a negative moment, a value out of range "
                 "or no mode. The posterior is too far from normal: use method='exact' or 'mcmc'."
             )
-        if caveat := propriety.linex_caveat(self.model, self._prior, loss, estimand):
+        if caveat := linex_caveat(self.model, self._prior, loss, estimand):
             warnings.warn(caveat, FastmixWarning, stacklevel=6)
         return float(value)
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from fastmix.families.family import Family
-from fastmix.families.functions import inverse_slots
 from fastmix.families.model import Model
+from fastmix.inference.ordering import median_order, reorder
 from fastmix.inference.start_plan import led_by, start_plan
-from fastmix_kernels import distribution, maximum, records
+from fastmix_kernels import maximum, records
 from fastmix_kernels.jets import jet_size
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.likelihood import evaluate_likelihoods
@@ -78,29 +78,10 @@ def _sort_by_median(model: Model, block: Block, fits: Maxima) -> bool:
     for j, family in enumerate(model.components):
         if family.parameters and not has_labels[j] and (block.pooled or not has_labels.any()):
             groups.setdefault((family, model.weights and model.weights[j]), []).append(j)
-    first = np.cumsum([0] + [len(family.parameters) for family in model.components])
-    alike = [(family, members) for (family, _), members in groups.items() if members[1:]]
-    for family, members in alike:
-        own = np.stack([fits.u[:, first[j] : first[j + 1]] for j in members])
-        medians = np.full((len(members) * len(fits.u), WIDTH), np.log(np.log(2)))
-        distribution.evaluate_inverse(
-            family._packed(*inverse_slots(family)), own.reshape(len(medians), -1, WIDTH), medians
-        )
-        order = medians.reshape(len(members), -1, 1, WIDTH).argsort(axis=0, kind="stable")
-        for array in (fits.u, fits.heading):
-            own = np.stack([array[:, first[j] : first[j + 1]] for j in members])
-            for j, values in zip(members, np.take_along_axis(own, order, axis=0)):
-                array[:, first[j] : first[j + 1]] = values
-        anchors = fits.anchor.transpose(1, 0, 2)
-        anchors[members] = np.take_along_axis(anchors[members], order[:, :, 0], axis=0)
-        if model.weights is None:
-            _permute_weights(fits.u[:, model._sticks :].transpose(1, 0, 2), members, order[:, :, 0])
+    alike = [tuple(members) for members in groups.values() if members[1:]]
+    for members in alike:
+        order, anchors = median_order(model, members, fits.u), fits.anchor.transpose(1, 0, 2)
+        reorder(model, members, order, fits.u)
+        reorder(model, members, order, fits.heading, weights=False)
+        anchors[list(members)] = np.take_along_axis(anchors[list(members)], order, axis=0)
     return bool(alike)
-
-
-def _permute_weights(logits: Floats, members: list[int], order: np.ndarray) -> None:
-    with np.errstate(invalid="ignore"):
-        log_left = np.concatenate([np.zeros_like(logits[:1]), -np.logaddexp(0, logits).cumsum(axis=0)])
-        log_weights = log_left - np.concatenate([np.logaddexp(0, -logits), np.zeros_like(logits[:1])])
-        log_weights[members] = np.take_along_axis(log_weights[members], order, axis=0)
-        logits[:] = log_weights[:-1] - np.logaddexp.accumulate(log_weights[:0:-1], axis=0)[::-1]

@@ -53,6 +53,7 @@ class MleEstimator(Estimator):
             exists, u = ~np.isnan(estimates[batch, :, lane]), fits.u[batch, :, lane]
             if exists[: len(model.parameters)].all():
                 fitted = model.at(**dict(zip(model.parameters, model._values(u))))
+                context.check()
                 rng = context.rng(index)
                 blocks = confidence.simulated_blocks(fitted, context.scheme, context.labelled, self.resamples, rng)
                 bounds, _ = confidence.bootstrap_bounds(

@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from numpy.typing import ArrayLike
-
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError, NoEstimateError, unknown
@@ -16,6 +14,7 @@ from fastmix.inference.blocks import as_data
 from fastmix.inference.description import describe, summary_frame
 from fastmix.inference.joint_prior import JointPrior, PriorLike, joint_prior
 from fastmix.inference.methods import METHODS, Method, as_method
+from fastmix.inference.predictive import Predictive
 from fastmix.losses import Loss, SquaredError, as_loss
 from fastmix.quantities import Estimand, as_estimand
 from fastmix.tables import Table
@@ -26,34 +25,6 @@ if TYPE_CHECKING:
 
 MAX_FUTURE_UNITS = 100_000
 _SQUARED_ERROR = SquaredError()
-
-
-class Predictive:
-    """The distribution of the `s`-th failure among `m` future units."""
-
-    s: int
-    m: int
-
-    def pdf(self, y: ArrayLike) -> Any:
-        """The predictive density."""
-        raise NotImplementedError
-
-    def cdf(self, y: ArrayLike) -> Any:
-        """The probability that it comes by the time `y`."""
-        raise NotImplementedError
-
-    def ppf(self, q: ArrayLike) -> Any:
-        """The time by which it has come with probability `q`."""
-        raise NotImplementedError
-
-    def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed prediction interval."""
-        tail = (1 - spelling.probability("level", level)) / 2
-        low, high = self.ppf([tail, 1 - tail])
-        return float(low), float(high)
-
-    def __repr__(self) -> str:
-        return f"<Predictive distribution of Y(s={self.s}, m={self.m})>"
 
 
 class Posterior:

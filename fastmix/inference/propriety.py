@@ -1,4 +1,4 @@
-"""Recognising improper posteriors, and Linex expectations that the prior does not guarantee.
+"""Recognising improper posteriors.
 
 Nothing here knows a family by name. A posterior is called improper only on evidence, so some pass unrecognised.
 """
@@ -8,17 +8,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fastmix import priors
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
 from fastmix.families.model import Model
 from fastmix.inference.blocks import pack
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.tails import Flags, Tails, never_falls, prior_slopes, rays, spans
-from fastmix.losses import Linex, Loss
-from fastmix.quantities import Estimand, Reliability
+from fastmix.inference.ordering import spans
+from fastmix.inference.tails import Flags, Tails, never_falls, prior_slopes, rays
 from fastmix_kernels.far_points import EARLIEST, LATEST, TRUNCATED, UNITS
-from fastmix_kernels.records import INTERVALS, SURVIVORS, UNLABELLED, Block, Floats
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.records import INTERVALS, SURVIVORS, UNLABELLED, Floats
 
 #: The data sets that have a fault, the coordinates whose priors are to blame, and the cause in words.
 Fault = tuple[Flags, Sequence[int], str]
@@ -130,10 +129,10 @@ def _has_gamma_factor(tails: Tails, j: int) -> bool:
     return bool(inside.all() and not survey[TRUNCATED].any())
 
 
-def improper(model: Model, prior: JointPrior, block: Block) -> Flags:
+def improper(tails: Tails) -> Flags:
     """Return [batches, 8]: whether each data set's posterior is recognised as improper."""
-    found = np.zeros((len(block.edges), block.weight.shape[1]), bool)
-    for flags, _, _ in _faults(Tails(model, prior, block)):
+    found = np.zeros((tails.shape[0], WIDTH), bool)
+    for flags, _, _ in _faults(tails):
         found |= flags
         if found.all():
             break
@@ -156,25 +155,3 @@ def refuse_improper(tails: Tails) -> None:
 def check_proper(model: Model, prior: JointPrior, data: LifeData) -> None:
     """Raise a `NoEstimateError` that names the parameter and the cause, if the posterior is recognised as improper."""
     refuse_improper(Tails(model, prior, pack(model, data)))
-
-
-def linex_caveat(model: Model, prior: JointPrior, loss: Loss, estimand: Estimand) -> str | None:
-    """Return a warning's text if the loss is Linex and the prior alone does not make E exp(-qθ) finite."""
-    if not isinstance(loss, Linex) or isinstance(estimand, Reliability):
-        return None
-    if isinstance(estimand, str):
-        i = model.parameters.index(estimand)
-        own = prior.each[i] if i < model._sticks else None
-        bounded = model.domains[i] == "weight" or (model.domains[i] != "real" and loss.q > 0)
-        if bounded or isinstance(own, priors.Normal) or (isinstance(own, priors.Gamma) and own.rate + loss.q > 0):
-            return None
-        cure = "a Normal prior" if own is None else f"a Gamma prior whose rate exceeds {-loss.q:g}"
-        why = f"its prior, {own or 'flat'}, does not make it finite, as {cure} would"
-    elif loss.q > 0:
-        return None
-    else:
-        why = "the quantity has no upper bound, and the prior alone does not make it finite"
-    return (
-        f"The {loss!r} estimate of {estimand} may not exist. It needs E exp({-loss.q:g} * {estimand}), and {why}. "
-        "The number given is finite even where the truth is not."
-    )

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fastmix.families import compiled
 from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.ordering import spans
 from fastmix_kernels import far_points
 from fastmix_kernels.far_points import EARLIEST, LATEST
 from fastmix_kernels.lanes import WIDTH
@@ -44,12 +45,6 @@ def prior_slopes(model: Model, prior: JointPrior) -> Floats:
         else:
             slopes.append((-tilt, -math.inf))
     return np.array(slopes)
-
-
-def spans(model: Model) -> list[range]:
-    """Return each component's coordinates."""
-    ends = list(itertools.accumulate((len(family.parameters) for family in model.components), initial=0))
-    return [range(first, stop) for first, stop in itertools.pairwise(ends)]
 
 
 @lru_cache(maxsize=256)

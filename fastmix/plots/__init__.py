@@ -8,10 +8,25 @@ if TYPE_CHECKING:
     from fastmix.plots.lifetimes import hazard, qq, reliability
     from fastmix.plots.page import report
     from fastmix.plots.paper import probability
+    from fastmix.plots.performance import bias, coverage, mse
     from fastmix.plots.sheet import overview, save
 
-__all__ = ["density", "hazard", "overview", "predictive", "probability", "qq", "reliability", "report", "save", "trace"]
-_MODULES = ("paper", "lifetimes", "bayesian", "sheet", "page")
+__all__ = [
+    "bias",
+    "coverage",
+    "density",
+    "hazard",
+    "mse",
+    "overview",
+    "predictive",
+    "probability",
+    "qq",
+    "reliability",
+    "report",
+    "save",
+    "trace",
+]
+_MODULES = ("paper", "lifetimes", "bayesian", "sheet", "page", "performance")
 
 
 def __getattr__(name: str) -> Any:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 from fastmix.errors import ModelError, NoEstimateError, unknown
 from fastmix.inference.posterior import Posterior
-from fastmix.plots import bayesian, canvas, lifetimes, paper
+from fastmix.plots import bayesian, canvas, lifetimes, paper, performance
 from fastmix.plots.fitted import Result, single
+from fastmix.study.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,8 +57,8 @@ def draw(name: str, panel: Panel, ax: Axes, time_label: str) -> None:
         ax.set_xlabel(canvas.plain(time_label))
 
 
-def overview(result: Result, *, level: float = 0.95, time_label: str = "Time") -> Figure:
-    """Return a figure with every plot that a fit, a posterior or a comparison's best fit has.
+def overview(result: Result | Results, *, level: float = 0.95, time_label: str = "Time") -> Figure:
+    """Return a figure with every plot that a fit, a posterior, a comparison's best fit or a study's results have.
 
     The figure is not one of pyplot's, so it needs no display and no closing.
 
@@ -67,6 +68,8 @@ def overview(result: Result, *, level: float = 0.95, time_label: str = "Time") -
     >>> len(overview(fm.mle("Weibull()", fm.datasets.relief_times())).axes)
     4
     """
+    if isinstance(result, Results):
+        return performance.study_sheet(result)
     found = panels(result, level)
     columns = 2 if len(found) <= 6 else 3
     rows = math.ceil(len(found) / columns)
@@ -87,7 +90,9 @@ def picture_format(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def save(result: Result, path: str | os.PathLike[str], *, level: float = 0.95, time_label: str = "Time") -> None:
+def save(
+    result: Result | Results, path: str | os.PathLike[str], *, level: float = 0.95, time_label: str = "Time"
+) -> None:
     """Write `overview` to a file, in the format of its suffix, such as .png, .pdf or .svg.
 
     Examples

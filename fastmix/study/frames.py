@@ -78,6 +78,10 @@ class Frames:
             mse_mcse=self.mcse[:, error],
         )
 
+    def risk_errors(self) -> NDArray[Any]:
+        """Return the Monte Carlo errors of the mean risks, row for row with `summary`."""
+        return self.mcse[:, self._places(self._named("estimate"), "risk")].ravel()
+
     def intervals(self) -> pd.DataFrame:
         rows = self._named("lower")
         lower, upper, length, covered = (self._places(rows, name) for name in ("lower", "upper", "length", "covered"))
@@ -96,11 +100,9 @@ class Frames:
             coverage_mcse=error,
         )
 
-    def interval_errors(self) -> pd.DataFrame:
-        """Return the Monte Carlo errors of the mean bounds and length, row for row with `intervals`."""
-        rows = self._named("lower")
-        names = ("lower", "upper", "length")
-        return pd.DataFrame({f"{name}_mcse": self.mcse[:, self._places(rows, name)].ravel() for name in names})
+    def length_errors(self) -> NDArray[Any]:
+        """Return the Monte Carlo errors of the mean lengths, row for row with `intervals`."""
+        return self.mcse[:, self._places(self._named("lower"), "length")].ravel()
 
     def failures(self) -> pd.DataFrame:
         rows, counts = [], []

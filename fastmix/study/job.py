@@ -137,7 +137,8 @@ class Job:
             allowed = self._slices.get((task.cell, position), 1)
             part, first = values[start : start + allowed], task.first + start * WIDTH
             streams = functools.partial(cell.method_stream, first)
-            context = Context(min(len(part) * WIDTH, task.stop - first), streams, cell.scheme, self.definition.labelled)
+            size = min(len(part) * WIDTH, task.stop - first)
+            context = Context(size, streams, cell.scheme, self.definition.labelled, self.check)
             began = time.perf_counter()
             outcome = estimator.run(Block(*block[:2], block.edges[start : start + allowed], False), context)
             took = time.perf_counter() - began
@@ -166,7 +167,7 @@ class Job:
         return spent
 
     def _cover(self, arm: Arm, task: Task, values: Floats) -> None:
-        """Fill in the probability that each prediction interval has under the truth: P(Y ≤ y) = I_F(y)(s, m - s + 1)."""
+        """Fill in each prediction interval's probability under the truth: P(Y ≤ y) = I_F(y)(s, m - s + 1)."""
         from scipy.special import betainc
 
         s, m = np.array(self.definition.predictions).T[:, :, None]

@@ -12,7 +12,6 @@ from fastmix_kernels.records import Floats
 from fastmix_kernels.sums import BLOCK, merge
 
 
-
 def spans(first: int, stop: int) -> Iterator[tuple[int, int]]:
     """Yield the start and the length of the largest nodes that make up a range; the last may be a part of a block.
 

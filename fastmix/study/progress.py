@@ -14,7 +14,7 @@ _LOG_SECONDS = 30
 
 @contextlib.contextmanager
 def _announcing_compilation() -> Iterator[None]:
-    said = False
+    said = bool(compile_listeners)  # the command line says so itself
 
     def announce() -> None:
         nonlocal said

@@ -6,24 +6,24 @@ import contextlib
 import functools
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fastmix import spelling
 from fastmix.errors import ModelError
+from fastmix.machine import cores
 from fastmix.study import pieces, workers
 from fastmix.study.cells import STREAMS
 from fastmix.study.definition import Definition, truth_text
+from fastmix.study.exports import write_csv
 from fastmix.study.functions import Function
 from fastmix.study.job import Done, Job
 from fastmix.study.progress import progress_display
 from fastmix.study.record import Estimates, Record
 from fastmix.study.results import Results
 from fastmix.study.schedule import Schedule
+from fastmix.study.store import Store
 from fastmix.version import __version__
 from fastmix_kernels.sums import BLOCK
-
-if TYPE_CHECKING:
-    from fastmix.study.store import Store
 
 MAX_THREADS = 1024
 MAX_KEPT = 10**9  # estimates in memory
@@ -37,7 +37,7 @@ def _threads(definition: Definition, threads: Any) -> int:
     if any(isinstance(method, Function) for method in definition.methods):
         return 1
     largest = max(scheme.n for scheme in definition.schemes)
-    return max(min(workers.cores(), _ALL_THREADS_BYTES // (_UNIT_BYTES * largest)), 1)
+    return max(min(cores(), _ALL_THREADS_BYTES // (_UNIT_BYTES * largest)), 1)
 
 
 def _empty_record(job: Job) -> Record:
@@ -109,13 +109,11 @@ def run(definition: Definition, threads: Any, executor: Any, out: Any, progress:
         show = stack.enter_context(progress_display(progress))
         record, store = _empty_record(job), None
         if out is not None:
-            from fastmix.study.store import Store
-
             store = stack.enter_context(Store(out, record))
             job.keep = record.keeps_estimates
         _fill(job, record, store, threads, executor, show)
         results = Results(record)
         if store:
             store.save()
-            results.to_csv(store.folder)
+            write_csv(results._tables(), store.folder)
     return results

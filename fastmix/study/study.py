@@ -198,7 +198,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     ...     load_results(folder).complete
     True
     """
-    from fastmix.study import store
+    from fastmix.study import store_format
     from fastmix.study.results import Results
 
-    return Results(store.load(folder))
+    return Results(store_format.load(folder))

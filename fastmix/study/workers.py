@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import queue
 import signal
 import sys
@@ -14,17 +13,13 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from typing import Any
 
 from fastmix.errors import FastmixError, ModelError
+from fastmix.machine import cores
 from fastmix.study.job import Done, Job, perform
 from fastmix.study.schedule import Schedule
 
 #: How long a task should last on a thread, and where it must be sent to another process.
 THREAD_SECONDS, REMOTE_SECONDS = 0.05, 0.4
 _WAKE_SECONDS = 0.1
-
-
-def cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _is_dask(executor: Any) -> bool:

@@ -24,7 +24,7 @@ from numba.core import serialize
 compile_listeners: list[Callable[[], None]] = []
 
 
-def _writable(folder: Path) -> bool:
+def writable(folder: Path) -> bool:
     try:
         folder.mkdir(mode=0o700 if folder.parent == Path(tempfile.gettempdir()) else 0o777, parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder):
@@ -41,12 +41,12 @@ def folders() -> tuple[Path, ...]:
     else:
         base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
         first = Path(base or os.path.expanduser("~/.cache")) / "fastmix"
-    if _writable(first) or not hasattr(os, "getuid"):
+    if writable(first) or not hasattr(os, "getuid"):
         return (first,)
     # Entries are code, so a folder among the temporary files serves only if no one else can write to it.
     with contextlib.suppress(OSError):
         spare = Path(tempfile.gettempdir()) / f"fastmix-cache-{os.getuid()}"
-        if _writable(spare) and spare.lstat().st_uid == os.getuid() and not spare.lstat().st_mode & 0o022:
+        if writable(spare) and spare.lstat().st_uid == os.getuid() and not spare.lstat().st_mode & 0o022:
             return first, spare
     return (first,)
 

@@ -1,7 +1,7 @@
 """Medians and intervals from a marginal posterior that is tabulated at equal steps of a variable in which θ rises.
 
-The log density and log θ are interpolated through twelve nodes, and each cell between two nodes is integrated by Gauss's
-rule. That the cells add up to 1, as the nodes do, is the check.
+The log density and log θ are interpolated through twelve nodes, and each cell between two nodes is integrated by
+Gauss's rule. That the cells add up to 1, as the nodes do, is the check.
 """
 
 import math

@@ -199,12 +199,6 @@ def log_likelihood(model: Model, block: Block, batch: int, u: Floats, order: int
 
 
 @kernel
-def evaluate_likelihood(model: Model, block: Block, u: Floats, order: int, out: Floats) -> None:
-    """`log_likelihood` of a block's first batch, for Python."""
-    log_likelihood(model, block, 0, u, order, out)
-
-
-@kernel
 def evaluate_likelihoods(model: Model, block: Block, u: Floats, order: int, out: Floats) -> None:
     """`log_likelihood` of every batch, at `u[batch]`, into `out[batch]`."""
     for batch in range(len(block.edges)):

@@ -1,11 +1,11 @@
-"""A mixture of multivariate t distributions: drawing from it, its density, and the sums that fit it to weighted points."""
+"""A mixture of multivariate t distributions: drawing from it, its density, and the sums that fit it to points."""
 
 import math
 from typing import NamedTuple
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp, log, sqrt
-from fastmix_kernels.lanes import WIDTH, Lanes, add_to, integers, load, maximum, minimum, scratch, splat, store, where
+from fastmix_kernels.lanes import WIDTH, Lanes, add_to, integers, load, maximum, scratch, splat, store, where
 from fastmix_kernels.records import Floats
 
 #: The degrees of freedom of the last part, which guards the tails.
@@ -83,7 +83,7 @@ def evaluate_proposal(proposal: Proposal, z: Floats, out: Floats) -> None:
 
 
 @kernel
-def add_moments(proposal: Proposal, z: Floats, weight: Floats, log_target: Floats, power: float, sums: Floats) -> None:
+def add_moments(proposal: Proposal, z: Floats, weight: Floats, sums: Floats) -> None:
     """Add the sums of one step of EM to `sums` [M, D + 2, D + 1, 8].
 
     With d = (z - centre, 1), r a point's weight times a part's share of it, and τ the t's expected precision there,
@@ -92,10 +92,9 @@ def add_moments(proposal: Proposal, z: Floats, weight: Floats, log_target: Float
     size, terms, d = z.shape[1], scratch(len(sums), 2, WIDTH), scratch(z.shape[1] + 1, WIDTH)
     store(1, d, size)
     for batch in range(len(z)):
-        excess = load(log_target, batch) - log_proposal(proposal, z[batch], terms)[0]
-        stressed = load(weight, batch) * exp(power * minimum(maximum(excess, -3), 5))
+        log_proposal(proposal, z[batch], terms)
         for c in range(len(sums)):
-            share = stressed * load(terms, c, 0)
+            share = load(weight, batch) * load(terms, c, 0)
             add_to(share, sums, c, size + 1, 0)
             add_to(share * share, sums, c, size + 1, 1)
             share *= (1 + size / proposal.freedom[c]) / load(terms, c, 1)

@@ -4,7 +4,9 @@ import pytest
 import fastmix as fm
 from fastmix.families.model import as_model
 from fastmix.inference.joint_prior import joint_prior
-from fastmix.inference.propriety import check_proper, improper, linex_caveat
+from fastmix.inference.moments import linex_caveat
+from fastmix.inference.propriety import check_proper, improper
+from fastmix.inference.tails import Tails
 from fastmix.simulation import Simulator, StoppingRule
 
 TIMES = np.array([0.4, 0.7, 1.1, 1.3, 1.9, 2.6, 4.1])
@@ -98,7 +100,7 @@ def test_a_users_family_is_judged_like_ours():
 def test_a_block_is_judged_lane_by_lane(model, least):
     simulator = Simulator(fm.Exponential(rate=1.0), StoppingRule(6, earliest=0.25, latest=0.25))
     sample = simulator.draw(np.random.default_rng(0).random((24, simulator.n_uniforms)))
-    found = improper(model, joint_prior(model, "jeffreys"), sample.block)
+    found = improper(Tails(model, joint_prior(model, "jeffreys"), sample.block))
     assert 0 < found.sum() < found.size
     np.testing.assert_array_equal(found, sample.tests[:, 0] < least)
 

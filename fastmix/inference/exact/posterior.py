@@ -20,7 +20,8 @@ from fastmix.inference.exact.conditions import (
 from fastmix.inference.exact.factors import Factored, factorise
 from fastmix.inference.exact.questions import Question, of_interval, of_loss, packed
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.posterior import Posterior, Predictive
+from fastmix.inference.posterior import Posterior
+from fastmix.inference.predictive import Predictive
 from fastmix.losses import Loss
 from fastmix.quantities import Estimand
 from fastmix_kernels import reasons

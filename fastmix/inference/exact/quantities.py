@@ -10,9 +10,10 @@ from fastmix.inference.exact.allocation import allocate, marginals, portions
 from fastmix.inference.exact.axes import axes_for, node_counts
 from fastmix.inference.exact.existence import existing, log_values
 from fastmix.inference.exact.factors import Factored
-from fastmix.inference.exact.rules import Nodes, Rule, SobolRule, rule_for
+from fastmix.inference.exact.rules import SobolRule, rule_for
 from fastmix.inference.exact.smoothing import Smoothed
 from fastmix.inference.exact.tables import MAX_NODES, WANTED, answer, rows_of, tabulate
+from fastmix.inference.nodes import Nodes, Rule
 from fastmix.quantities import Quantity, Reliability
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_allocation import AUTO

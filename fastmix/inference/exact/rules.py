@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from fastmix.inference.exact.axes import axes_for
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.grid import Grid, imbalance
 from fastmix.inference.exact.tables import IMBALANCE
+from fastmix.inference.nodes import Nodes, Rule
 from fastmix_kernels.exact_allocation import AUTO, INTEGRAL, LATER, TERM
 from fastmix_kernels.exact_statistics import FIXED, REVERSED
 from fastmix_kernels.lanes import WIDTH
@@ -28,42 +29,10 @@ _MOST_GRID_NODES, _MOST_DEPTH = 12_000_000, 50_000
 _FIRST_POINTS, _MOST_POINTS = 11, 17
 
 
-class Nodes(NamedTuple):
-    u: Floats  # [cells, D, 8]
-    log_mass: Floats  # [cells × 8]: the masses add up to 1
-    core: int  # the cells before the far tails, which must add nothing
-    shares: Floats  # [8]: each lane's mass
-
-
 def _nodes(u: Floats, log_mass: Floats, core: int) -> Nodes:
     log_mass = log_mass - log_mass.max()
     shares = np.exp(log_mass).sum(axis=0)
     return Nodes(u, (log_mass - math.log(shares.sum())).ravel(), core, shares / shares.sum())
-
-
-class Rule:
-    """Nodes that can be made finer, or made to reach further.
-
-    Attributes
-    ----------
-    goal, bar
-        The relative error at which to stop refining, and the one past which to refuse.
-    """
-
-    goal: float
-    bar: float
-    nodes: Nodes | None
-
-    def error(self, shares: Floats) -> Floats:
-        """Return the relative error of integrals to which the lanes contribute these shares [..., 8]."""
-        raise NotImplementedError
-
-    def refine(self, shares: Floats | None = None, factor: float = 1.4) -> bool:
-        """Add nodes, where these shares show the need or else everywhere; return False if there is no room."""
-        raise NotImplementedError
-
-    def deepen(self) -> bool:
-        return False
 
 
 class GridRule(Rule):

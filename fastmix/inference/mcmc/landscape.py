@@ -9,7 +9,8 @@ import numpy as np
 from fastmix import priors
 from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.tails import placed, spans
+from fastmix.inference.ordering import Groups, spans
+from fastmix.inference.tails import placed
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.posterior_density import Density, evaluate_density
 from fastmix_kernels.records import INTERVALS, SURVIVORS, Block, Floats
@@ -21,7 +22,6 @@ MAX_RELABELLINGS = 120
 ROWS_PER_CALL = 2_000_000
 #: Past this many rows, a data set is pooled, which takes an eighth of the memory.
 MAX_UNPOOLED_ROWS = 4096
-Groups = tuple[tuple[int, ...], ...]
 
 
 def lane_block(block: Block, batch: int, lane: int) -> Block:
@@ -41,7 +41,7 @@ def alike(model: Model, prior: JointPrior | None, labelled: tuple[bool, ...]) ->
     for j, (family, span) in enumerate(zip(model.components, spans(model))):
         own = prior and (prior.each[span.start : span.stop], prior.concentration[j : j + 1])
         groups.setdefault(j if labelled[j] else (family, model.weights and model.weights[j], own), []).append(j)
-    return tuple(tuple(group) for group in groups.values() if len(group) > 1)
+    return tuple(tuple(group) for group in groups.values() if group[1:] and model.components[group[0]].parameters)
 
 
 @lru_cache(maxsize=256)
@@ -83,9 +83,11 @@ class Landscape:
         The `relabellings` that leave the posterior as it is.
     cost
         The rows of eight that a batch of eight positions takes.
+    latest
+        A log time near the end of the test.
     """
 
-    def __init__(self, model: Model, prior: JointPrior, block: Block, shear_of: "Landscape | None" = None) -> None:
+    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
         self.model, self.prior, self.size = model, prior, len(model.parameters)
         n, edges = len(model.components), block.edges[0].tolist()
         self._failures = [self._times(block, label) for label in range(n + 1)]
@@ -96,9 +98,9 @@ class Landscape:
         latest = float(block.log_time[survivors][block.weight[survivors] > 0].max(initial=-np.inf))
         whole = self._outline(*map(np.concatenate, zip(*self._failures)), (latest if latest > -1e3 else 0.0, 1.0, 1.0))
         self._outlines = [self._outline(*own, whole) for own in self._failures[:n]] if n > 1 else [whole]
-        self._latest = max(latest, whole[0])
+        self.latest = max(latest, whole[0])
         packed = model._packed(DENSITY, SURVIVAL, *[LOG_CUMULATIVE] * any(f.conjugate for f in model.components))
-        shear = shear_of.density[3:] if shear_of else self._shear(packed.components["conjugate"].tolist())
+        shear = self._shear(packed.components["conjugate"].tolist())
         self.density = Density(packed, block, prior.terms(model, True), *shear)
 
     @staticmethod
@@ -151,7 +153,7 @@ class Landscape:
             spread *= np.exp(rng.uniform(-2, 0.3, shape))
         if n > 1:
             # The survivors may be any component's.
-            location = np.where(rng.random(shape) < 0.2, self._latest, location)
+            location = np.where(rng.random(shape) < 0.2, self.latest, location)
         u = placed(model, location, np.log(spread), np.log(abs(location).max(axis=0) + 2 * spread.max(axis=0)))
         scatter = np.array([{"nonnegative": 2.0, "real": spread.min()}.get(name, 0.6) for name in model.domains])
         conjugates = [i for i in self.density.model.components["conjugate"] if i >= 0]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.inference.landscape import Landscape
+from fastmix.inference.mcmc.landscape import Landscape
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Floats
 
@@ -66,10 +66,10 @@ def _newton_step(landscape: Landscape, z: Floats, root: Floats, value: Floats) -
     return step / np.maximum(abs(step / reach).max(axis=1, keepdims=True) * 4, 1), root, usable
 
 
-def climb(landscape: Landscape, z: Floats, root: Floats | None = None) -> Modes:
+def climb(landscape: Landscape, z: Floats) -> Modes:
     """Return the distinct modes, largest first, that starts [n, D] lead to; none if no start has any density."""
     value = _values(landscape, z[..., None])[:, 0]
-    root = np.tile(0.01 * np.eye(landscape.size), (len(z), 1, 1)) if root is None else root
+    root = np.tile(0.01 * np.eye(landscape.size), (len(z), 1, 1))
     z, root, value = (part[value > -1e200] for part in (z, root, value))
     active = np.arange(len(z))
     with np.errstate(all="ignore"):

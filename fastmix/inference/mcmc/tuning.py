@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.inference.landscape import Landscape
-from fastmix.inference.modes import Modes
+from fastmix.inference.mcmc.landscape import Landscape
+from fastmix.inference.mcmc.modes import Modes
 from fastmix_kernels import proposal as kernels
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.proposal import GUARD_FREEDOM, Proposal
@@ -19,15 +19,10 @@ from fastmix_kernels.records import Floats
 
 _GUARD_SHARE, _GUARD_WIDTH = 0.03, 1.5
 _MAX_PARTS, _MAX_ROUNDS, _EM_STEPS = 16, 24, 3
+#: A proposal less efficient than this gets more parts.
+_GOOD = 0.85
 
 
-NU = lambda d: 8.0+2*d
-BOOST = 0.0
-WIDE=1.0
-GROW=2
-NEED=1
-BUD=10
-STOP=.85
 class Parts(NamedTuple):
     share: Floats  # [C]
     centre: Floats  # [C, D]
@@ -43,10 +38,10 @@ class Tuned(NamedTuple):
 
 def _freedom(size: int) -> float:
     """The more dimensions, the more a heavy tail costs in the bulk."""
-    return NU(size)
+    return 8.0 + 2 * size
 
 
-def _proposal(landscape: Landscape, parts: Parts, wide: bool = False) -> Proposal:
+def _proposal(landscape: Landscape, parts: Parts) -> Proposal:
     """Add a guard as wide as the whole, and the mirror images."""
     size, mirrors = landscape.size, landscape.mirrors
     mean = parts.share @ parts.centre
@@ -80,11 +75,11 @@ def log_proposal(proposal: Proposal, z: Floats) -> Floats:
     return out
 
 
-def _refitted(landscape: Landscape, parts: Parts, z: Floats, weight: Floats, log_target: Floats) -> Parts:
+def _refitted(landscape: Landscape, parts: Parts, z: Floats, weight: Floats) -> Parts:
     """One step of EM. A part that has few effective points stays near what it was."""
     size, n, proposal = landscape.size, len(parts.share), _proposal(landscape, parts)
     lanes = np.zeros((len(proposal.centre), size + 2, size + 1, WIDTH))
-    kernels.add_moments(proposal, z, weight, log_target, BOOST, lanes)
+    kernels.add_moments(proposal, z, weight, lanes)
     sums = lanes.sum(axis=3).reshape(-1, n + 1, size + 2, size + 1)[:, :n]
     moments = sums[..., :-1, :] + np.tril(sums[..., :-1, :], -1).swapaxes(2, 3)
     if len(sums) > 1:
@@ -116,16 +111,17 @@ def tune(landscape: Landscape, modes: Modes, proposals: int, rng: np.random.Gene
     parts = Parts(share / share.sum(), modes.z, 1.2 * modes.root @ modes.root.transpose(0, 2, 1))
     history: list[tuple[Proposal, float]] = []
     z, value, log_mixed = np.empty((0, size, WIDTH)), np.empty((0, WIDTH)), np.empty((0, WIDTH))
-    batches, budget = 32 + 8 * size, max(proposals / BUD, 600 * size) / WIDTH
+    batches, budget = 32 + 8 * size, max(proposals / 10, 600 * size) / WIDTH
     while True:
         proposal = _proposal(landscape, parts)
-        wide = _proposal(landscape, parts._replace(scale=parts.scale*WIDE))
-        new = propose(wide, batches, rng)
-        earlier = np.logaddexp.reduce([log_proposal(old, new) + times for old, times in history] or [new[:, 0] - np.inf])
-        history.append((wide, math.log(batches)))
+        new = propose(proposal, batches, rng)
+        earlier = np.logaddexp.reduce(
+            [log_proposal(old, new) + times for old, times in history] or [new[:, 0] - np.inf]
+        )
+        history.append((proposal, math.log(batches)))
         z, value = np.concatenate([z, new]), np.concatenate([value, landscape.evaluate(new)[0]])
         log_q = log_proposal(proposal, z)
-        log_mixed = np.logaddexp(np.concatenate([log_mixed, earlier]), log_proposal(wide, z) + math.log(batches))
+        log_mixed = np.logaddexp(np.concatenate([log_mixed, earlier]), log_q + math.log(batches))
         log_weight = value - log_mixed
         weight = np.exp(log_weight - log_weight.max())
         log_evidence = log_weight.max() + math.log(weight.sum() / WIDTH)
@@ -137,12 +133,12 @@ def tune(landscape: Landscape, modes: Modes, proposals: int, rng: np.random.Gene
         allowed = budget * (0.15 if efficiency > 0.9 else 1 if efficiency > 0.5 else 3 if efficiency > 0.2 else 8)
         if len(z) >= allowed or len(history) == _MAX_ROUNDS:
             return Tuned(proposal, float(efficiency), points, weight.ravel())
-        room = min(_MAX_PARTS, NEED*effective // (15 + 3 * size * (size + 3) // 2) + 1) - len(parts.share)
-        if room > 0 and efficiency < STOP:
-            worst = np.argmax(excess), *np.searchsorted(excess.cumsum(), rng.random(GROW-1) * excess.sum() * 0.999)
+        room = min(_MAX_PARTS, effective // (15 + 3 * size * (size + 3) // 2) + 1) - len(parts.share)
+        if room > 0 and efficiency < _GOOD:
+            worst = np.argmax(excess), np.searchsorted(excess.cumsum(), rng.random() * excess.sum() * 0.999)
             parts = _grown(parts, points[list(worst[: int(room)])])
         if effective < 10 * size:
             weight = np.minimum(weight, np.sort(weight, axis=None)[-4 * size] + 1e-30)
         for _ in range(_EM_STEPS):
-            parts = _refitted(landscape, parts, z, weight / weight.sum(), value - log_evidence)
+            parts = _refitted(landscape, parts, z, weight / weight.sum())
         batches = int(max(batches, min(0.6 * len(z), budget)))

@@ -1,6 +1,5 @@
 """The samplers: each turns a tuned proposal into chains of coordinates."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
@@ -10,8 +9,8 @@ import numpy as np
 
 from fastmix import spelling
 from fastmix.errors import ModelError, unknown
-from fastmix.inference.landscape import ROWS_PER_CALL, Landscape
-from fastmix.inference.tuning import Tuned, log_proposal, propose
+from fastmix.inference.mcmc.landscape import ROWS_PER_CALL, Landscape
+from fastmix.inference.mcmc.tuning import Tuned, log_proposal, propose
 from fastmix_kernels import walks
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Floats
@@ -106,10 +105,6 @@ def checked_plan(size: int, draws: int, chains: int, sampler: str) -> Plan:
             "ask for fewer draws."
         )
     return Plan(draws, chains, "independence" if sampler == "auto" else sampler)
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_chains(landscape: Landscape, tuned: Tuned, plan: Plan, rng: np.random.Generator, threads: int) -> Floats:

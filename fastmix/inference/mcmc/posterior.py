@@ -1,0 +1,201 @@
+"""The posterior of one data set, by MCMC."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fastmix import spelling
+from fastmix.data.lifedata import LifeData
+from fastmix.errors import FastmixWarning, NoEstimateError
+from fastmix.extras import require
+from fastmix.families.model import Model
+from fastmix.inference import propriety
+from fastmix.inference.blocks import pack
+from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.mcmc import diagnostics
+from fastmix.inference.mcmc.landscape import MAX_UNPOOLED_ROWS, Landscape
+from fastmix.inference.mcmc.prediction import DrawnPredictive
+from fastmix.inference.mcmc.samplers import checked_plan
+from fastmix.inference.mcmc.sampling import sample, unswitch
+from fastmix.inference.mcmc.summaries import Draws, repeats
+from fastmix.inference.moments import Moments, linex_caveat, no_moment
+from fastmix.inference.posterior import Posterior
+from fastmix.inference.predictive import Predictive
+from fastmix.inference.tails import Tails
+from fastmix.losses import Loss
+from fastmix.machine import cores
+from fastmix.quantities import Estimand, is_real, values_at
+from fastmix_kernels import reasons
+from fastmix_kernels.records import Floats
+
+#: Where the quick estimate of the ESS is below this, the diagnostics are worked out at once, to warn if need be.
+_SUSPECT_ESS = 4 * diagnostics.LEAST_ESS
+
+
+class McmcPosterior(Posterior):
+    """A posterior as draws from Markov chains. The samplers tune themselves, and no draw of the warm-up is kept.
+
+    Parameters
+    ----------
+    draws, chains
+        The draws kept of each chain, and the number of chains.
+    seed
+        With the other arguments it fixes the draws, on any number of cores.
+    sampler
+        "independence", which "auto" stands for: proposals from a fitted mixture of t distributions, with local moves.
+        Or "gibbs": a Metropolis step for each parameter in turn.
+    """
+
+    method = "mcmc"
+
+    def __init__(
+        self,
+        model: Model,
+        data: LifeData,
+        prior: JointPrior,
+        *,
+        draws: int = 10_000,
+        chains: int = 4,
+        seed: int = 0,
+        sampler: str = "auto",
+    ) -> None:
+        super().__init__(model, data, prior)
+        self._plan = checked_plan(len(model.parameters), draws, chains, sampler)
+        rng, pooled = np.random.default_rng(spelling.whole("seed", seed)), pack(model, data)
+        tails = Tails(model, prior, pooled)
+        propriety.refuse_improper(tails)
+        small = pooled.log_time.size <= MAX_UNPOOLED_ROWS
+        landscape = Landscape(model, prior, pack(model, data, pooled=False) if small else pooled)
+        if (u := sample(landscape, self._plan, rng, cores())) is None:
+            raise NoEstimateError(
+                f"The posterior density of {', '.join(model.parameters)} is 0 wherever it was tried: the prior and the "
+                "data are too far apart. Check that the prior suits the unit of time."
+            )
+        self._ordered = unswitch(landscape, u, follow_prior=True)
+        self._u, self._latest, self._moments = u, landscape.latest, Moments(tails)
+        self._samples: dict[Estimand, Draws] = {}
+        suspect = not diagnostics.rough_ess(u).min() >= max(_SUSPECT_ESS, 200 * self._plan.chains)
+        if suspect and (complaint := self._complaint()):
+            warnings.warn(complaint, FastmixWarning, stacklevel=3)
+
+    @cached_property
+    def draws(self) -> dict[str, Floats]:
+        """Each parameter's draws [chains, draws]."""
+        return dict(zip(self.model.parameters, self.model._values(self._u)))
+
+    @cached_property
+    def ess(self) -> dict[str, float]:
+        """Each parameter's bulk effective sample size."""
+        return {name: diagnostics.ess(chains) for name, chains in self.draws.items()}
+
+    @cached_property
+    def rhat(self) -> dict[str, float]:
+        """Each parameter's rank-normalised split R-hat."""
+        return {name: diagnostics.rhat(chains) for name, chains in self.draws.items()}
+
+    def to_arviz(self) -> Any:
+        """Return the draws in ArviZ's own container."""
+        arviz = require("arviz", "arviz", "to_arviz")
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=self.draws)
+        return arviz.from_dict({"posterior": self.draws})
+
+    def _complaint(self) -> str | None:
+        poor = [
+            f"{name} (ESS {self.ess[name]:.0f}, R-hat {self.rhat[name]:.3f})"
+            for name in self.model.parameters
+            if not (self.ess[name] >= diagnostics.LEAST_ESS and self.rhat[name] <= diagnostics.MOST_RHAT)
+        ]
+        if not poor:
+            return None
+        return (
+            f"The chains have not converged for {', '.join(poor)}: the ESS should be {diagnostics.LEAST_ESS} or more, "
+            f"and R-hat {diagnostics.MOST_RHAT} or less. Ask for more draws, or use a more informative prior."
+        )
+
+    def _notes(self) -> list[str]:
+        plan = self._plan
+        notes = [
+            f"{plan.chains} chain{'s' * (plan.chains > 1)} of {plan.draws:,} draws by the {plan.sampler} sampler: "
+            f"least ESS {min(self.ess.values()):,.0f}, largest R-hat {max(self.rhat.values()):.3f}."
+        ]
+        for group in self._ordered:
+            notes.append(f"Components {' and '.join(str(j + 1) for j in group)} are told apart by their medians.")
+        return notes + list(filter(None, [self._complaint()]))
+
+    @cached_property
+    def _flat(self) -> Floats:
+        return self._u.reshape(len(self._u), -1)
+
+    @cached_property
+    def _repeats(self) -> Floats:
+        return repeats(self._flat)
+
+    def _values(self, estimand: Estimand) -> Floats:
+        return (
+            self.draws[estimand].ravel() if isinstance(estimand, str) else values_at(self.model, estimand, self._flat)
+        )
+
+    def _sample(self, estimand: Estimand) -> Draws:
+        if estimand not in self._samples:
+            self._samples[estimand] = Draws(self._values(estimand), self._repeats)
+        return self._samples[estimand]
+
+    def _checked(self, value: Any, subject: str) -> float:
+        code = reasons.codes(value)
+        if code == reasons.DOMINATED:
+            raise NoEstimateError(
+                f"A few draws dominate {subject}, so the expectation behind it is infinite or out of the sampler's "
+                "reach. Use another loss, such as AbsoluteError(), more draws, or a more informative prior."
+            )
+        if code >= 0:
+            cause = "is infinite" if code == reasons.INFINITE else "cannot be evaluated"
+            raise NoEstimateError(f"There is no value for {subject}: the quantity {cause} at too many draws.")
+        return float(value)
+
+    def _answer(self, loss: Loss, estimand: Estimand, what: str) -> float:
+        if self._moments.infinite(loss, estimand)[what == "risk"].any():
+            raise no_moment(loss, estimand, what)
+        value = self._sample(estimand).decide(loss)[what == "risk"]
+        if reasons.codes(value) == reasons.NO_MOMENT:
+            raise no_moment(loss, estimand, what)
+        found = self._checked(value, f"the {loss!r} {what} of {estimand}")
+        if caveat := linex_caveat(self.model, self._prior, loss, estimand):
+            warnings.warn(caveat, FastmixWarning, stacklevel=6)
+        return found
+
+    def _estimate(self, loss: Loss, estimand: Estimand) -> float:
+        return self._answer(loss, estimand, "estimate")
+
+    def _risk(self, loss: Loss, estimand: Estimand) -> float:
+        return self._answer(loss, estimand, "risk")
+
+    def _interval(self, level: float, kind: str, estimand: Estimand) -> tuple[float, float]:
+        ends = self._sample(estimand).interval(level, kind)
+        low, high = (self._checked(end, f"an end of the {kind} interval of {estimand}") for end in ends)
+        return low, high
+
+    def _predict(self, s: int, m: int) -> Predictive:
+        return DrawnPredictive(self.model, self._flat, self._latest, s, m)
+
+    def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
+        """A smoothed histogram: of the logs, where the values spread over decades."""
+        from scipy.ndimage import gaussian_filter1d
+
+        values = self._values(estimand)
+        finite = values[np.isfinite(values)]
+        low, high = np.quantile(finite, [0.001, 0.999]) if len(finite) else (0, 0)
+        if not high > low:
+            raise NoEstimateError(f"The posterior of {estimand} has no density to show: it is constant or infinite.")
+        by_logs = not is_real(self.model, estimand) and high > 20 * np.median(finite)
+        z = np.log(np.maximum(finite, 1e-300)) if by_logs else finite
+        low, first, third, high = np.quantile(z, [0.001, 0.25, 0.75, 0.999])
+        counts, edges = np.histogram(z, 512, (low, high))
+        step, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
+        width = 0.9 * (third - first) * len(z) ** -0.2
+        height = gaussian_filter1d(counts / (len(values) * step), max(width / step, 1), mode="reflect")
+        return (np.exp(middles), height * np.exp(-middles)) if by_logs else (middles, height)

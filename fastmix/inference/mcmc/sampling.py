@@ -1,0 +1,53 @@
+"""From a posterior to its draws: find the modes, tune a proposal, run the chains, and undo label switching."""
+
+import numpy as np
+
+from fastmix.families.functions import to_lanes
+from fastmix.inference.mcmc.landscape import Landscape, alike, relabellings
+from fastmix.inference.mcmc.modes import Modes, climb
+from fastmix.inference.mcmc.samplers import Plan, run_chains
+from fastmix.inference.mcmc.tuning import tune
+from fastmix.inference.ordering import Groups, median_order, reorder
+from fastmix_kernels.records import Floats
+
+
+def _modes(landscape: Landscape, rng: np.random.Generator) -> Modes:
+    modes = climb(landscape, landscape.starts(rng))
+    # Where only the prior tells components apart, each mode has near twins with the labels switched.
+    switches = relabellings(landscape.model, alike(landscape.model, None, landscape.labelled))
+    if len(modes.z) and len(switches) > len(landscape.mirrors):
+        twins = (modes.z[:2] @ switches[1:].transpose(0, 2, 1)).reshape(-1, landscape.size)
+        modes = climb(landscape, np.concatenate([modes.z, twins]))
+    return modes
+
+
+def sample(landscape: Landscape, plan: Plan, rng: np.random.Generator, threads: int) -> Floats | None:
+    """Return coordinates [D, chains, draws], or None if no point with any density was found."""
+    modes = _modes(landscape, rng)
+    if not len(modes.z):
+        return None
+    with np.errstate(all="ignore"):
+        tuned = tune(landscape, modes, plan.draws * plan.chains, rng)
+    return run_chains(landscape, tuned, plan, rng, threads)
+
+
+def unswitch(landscape: Landscape, u: Floats, follow_prior: bool) -> Groups:
+    """Put alike components in order of their medians in every draw, and return the groups of them.
+
+    With `follow_prior`, components whose priors differ take the order that is usual among the draws.
+    """
+    model = landscape.model
+    groups, same = (alike(model, prior, landscape.labelled) for prior in (None, landscape.prior))
+    if groups:
+        lanes = to_lanes(u.reshape(len(u), -1))
+        for members in groups:
+            order = median_order(model, members, lanes)
+            if follow_prior and members not in same:
+                mean_rank = order.argsort(axis=0).mean(axis=(1, 2))
+                for twins in (group for group in same if group[0] in members):
+                    places = [members.index(j) for j in twins]
+                    mean_rank[places] = np.sort(mean_rank[places])
+                order = order[mean_rank.argsort(kind="stable").argsort()]
+            reorder(model, members, order, lanes)
+        u[:] = lanes.transpose(1, 0, 2).reshape(len(u), -1)[:, : u[0].size].reshape(u.shape)
+    return groups

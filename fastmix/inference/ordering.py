@@ -1,0 +1,48 @@
+"""Putting components that nothing tells apart in order of their medians. Coordinates are [batches, D, 8]."""
+
+import itertools
+import math
+
+import numpy as np
+
+from fastmix.families.functions import inverse_slots
+from fastmix.families.model import Model
+from fastmix_kernels import distribution
+from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.records import Floats, Integers
+
+Groups = tuple[tuple[int, ...], ...]
+
+
+def spans(model: Model) -> list[range]:
+    """Return each component's coordinates."""
+    ends = list(itertools.accumulate((len(family.parameters) for family in model.components), initial=0))
+    return [range(first, stop) for first, stop in itertools.pairwise(ends)]
+
+
+def _own(model: Model, members: tuple[int, ...], u: Floats) -> list[Floats]:
+    own = spans(model)
+    return [u[:, own[j].start : own[j].stop] for j in members]
+
+
+def median_order(model: Model, members: tuple[int, ...], u: Floats) -> Integers:
+    """Return [members, batches, 8]: which of the members, all of one family, comes first, second and so on."""
+    family, medians = model.components[members[0]], np.full((len(members) * len(u), WIDTH), math.log(math.log(2)))
+    distribution.evaluate_inverse(
+        family._packed(*inverse_slots(family)), np.concatenate(_own(model, members, u)), medians
+    )
+    return medians.reshape(len(members), -1, WIDTH).argsort(axis=0, kind="stable")
+
+
+def reorder(model: Model, members: tuple[int, ...], order: Integers, u: Floats, weights: bool = True) -> None:
+    """Move the members' coordinates into this order, and their weights too."""
+    own = _own(model, members, u)
+    for place, values in zip(own, np.take_along_axis(np.stack(own), order[:, :, None], axis=0)):
+        place[:] = values
+    if weights and model.weights is None:
+        logits = u[:, model._sticks :].transpose(1, 0, 2)
+        with np.errstate(invalid="ignore"):
+            log_left = np.concatenate([np.zeros_like(logits[:1]), -np.logaddexp(0, logits).cumsum(axis=0)])
+            log_weights = log_left - np.concatenate([np.logaddexp(0, -logits), np.zeros_like(logits[:1])])
+            log_weights[list(members)] = np.take_along_axis(log_weights[list(members)], order, axis=0)
+            logits[:] = log_weights[:-1] - np.logaddexp.accumulate(log_weights[:0:-1], axis=0)[::-1]

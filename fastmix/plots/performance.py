@@ -1,0 +1,128 @@
+"""A study's bias, MSE and coverage across its cells, with Monte Carlo error bars."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastmix.errors import ModelError, unknown
+from fastmix.losses import as_loss
+from fastmix.plots import canvas
+from fastmix.quantities import as_quantity
+from fastmix.study.panels import scheme_labels
+from fastmix.study.results import Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKERS = "os^Dv<>"
+_MAX_TICKS, _MAX_ROWS = 30, 18
+
+
+def _chosen(table: pd.DataFrame, column: str, value: Any) -> pd.DataFrame:
+    """Return the rows with this value, or else with the first; and those to which the column does not apply."""
+    choices = [name for name in table[column].unique() if name]
+    if value is not None and str(value) not in choices:
+        raise ModelError(unknown(f"{column} of the study", str(value), choices))
+    return table[table[column].isin(["", *(choices[:1] if value is None else [str(value)])])]
+
+
+def _draw(table: pd.DataFrame, value: str, error: str, name: str, ax: Axes | None, line: float | None) -> Axes:
+    ax, cells = canvas.axes(ax), table[["truth", "scheme"]].drop_duplicates()
+    truths, (heading, labels) = list(cells["truth"].unique()), scheme_labels(list(cells["scheme"]))
+    groups = table.groupby([key for key in ("method", "prior", "kind") if key in table], sort=False)
+    drawn = []
+    for i, (keys, rows) in enumerate(groups):
+        x = np.arange(len(rows)) + 0.6 * ((i + 0.5) / len(groups) - 0.5)
+        style = {"color": canvas.SERIES[i % len(canvas.SERIES)], "marker": _MARKERS[i % len(_MARKERS)], "ms": 3.5}
+        y, reach = (np.where(np.isfinite(rows[key]), rows[key], np.nan) for key in (value, error))
+        label = canvas.plain(", ".join(filter(None, keys)))
+        drawn.append((ax.errorbar(x, y, 1.96 * reach, ls="none", elinewidth=1, **style), label))
+    if line is not None:
+        ax.axhline(line, color=canvas.GUIDE, lw=1, zorder=1)
+    elif (positive := table[value][(table[value] > 0) & np.isfinite(table[value])]).max() > 50 * positive.min():
+        ax.set_ylim(positive.min() / 2, positive.max() * 2)
+        canvas.logarithmic(ax, "y")
+    each = len(cells) // len(truths)
+    for i in range(1, len(truths)):
+        ax.axvline(i * each - 0.5, color=canvas.GUIDE, lw=1, ls=":")
+    shown = range(0, len(cells), -(-len(cells) // _MAX_TICKS))
+    ticks = [canvas.plain(labels[i] if len(labels[i]) <= 24 else labels[i][:21] + "...") for i in shown]
+    ax.set_xticks(shown, ticks, rotation=90 if sum(map(len, ticks)) > 45 else 0, fontsize="small")
+    ax.set_xlim(-0.6, len(cells) - 0.4)
+    if len(truths) > 1:
+        heading += "\n" + textwrap.fill(textwrap.shorten(f"for {'; then '.join(truths)}", 130), 55)
+    losses = [loss for loss in table.get("loss", np.array([""])) if loss][:1]
+    title = ", ".join([f"{name} of {table['parameter'].iloc[0]}", *losses])
+    canvas.finish(ax, title, heading, f"{name}, with 95% Monte Carlo bars", legend=False)
+    ax.legend(*zip(*drawn), loc="best", fontsize="x-small", framealpha=0.75)
+    return ax
+
+
+def _checked(results: Results) -> Results:
+    if not isinstance(results, Results):
+        raise ModelError(f"This plot takes the results of a study, not {type(results).__name__}.")
+    return results
+
+
+def bias(results: Results, ax: Axes | None = None, *, of: Any = None, loss: Any = None) -> Axes:
+    """Plot each method's bias across the cells of a study.
+
+    Parameters
+    ----------
+    results
+        What `Study.run` or `load_results` returned.
+    ax
+        Where to draw; by default a new figure.
+    of, loss
+        The parameter or quantity, and the loss; by default the study's first.
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> from matplotlib.figure import Figure
+    >>> results = fm.Study("Exponential()", {"rate": 2}, ["Complete(9)", "Complete(30)"], ["mle"]).run(progress=False)
+    >>> bias(results, Figure().subplots()).get_title()
+    'Bias of rate'
+    """
+    return _draw(_estimates(results, of, loss), "bias", "mean_mcse", "Bias", ax, 0.0)
+
+
+def _estimates(results: Results, of: Any, loss: Any) -> pd.DataFrame:
+    return _chosen(_chosen(_checked(results).summary, "parameter", _key(of)), "loss", loss and as_loss(loss))
+
+
+def _key(of: Any) -> Any:
+    return as_quantity(of) if isinstance(of, str) and "(" in of and not of.startswith("Y(") else of
+
+
+def mse(results: Results, ax: Axes | None = None, *, of: Any = None, loss: Any = None) -> Axes:
+    """Plot each method's mean squared error across the cells of a study. The arguments are as for `bias`."""
+    return _draw(_estimates(results, of, loss), "mse", "mse_mcse", "MSE", ax, None)
+
+
+def coverage(results: Results, ax: Axes | None = None, *, of: Any = None) -> Axes:
+    """Plot the coverage of each kind of interval, or of a prediction such as "Y(s=1, m=8)", as `bias` does."""
+    if _checked(results).intervals.empty:
+        raise ModelError("The study has no intervals, so no coverage: add intervals= or predictions= to it.")
+    table = _chosen(results.intervals, "parameter", _key(of))
+    return _draw(table, "coverage", "coverage_mcse", "Coverage", ax, results.definition["level"])
+
+
+def study_sheet(results: Results) -> Figure:
+    """Return a figure with a row for each parameter and quantity, and the predictions' coverage below."""
+    names, covered = list(results.summary["parameter"].unique()), list(results.intervals["parameter"].unique())
+    columns = [bias, mse, *[coverage] * any(name in covered for name in names)]
+    plots = [(plot, name) for name in names for plot in columns]
+    plots = (plots + [(coverage, name) for name in covered if name not in names])[: _MAX_ROWS * len(columns)]
+    rows = -(-len(plots) // len(columns))
+    size = (5.6 * len(columns), 3.9 * rows + 0.3)
+    figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=size, layout="constrained")
+    for i, (plot, name) in enumerate(plots, 1):
+        plot(results, figure.add_subplot(rows, len(columns), i), of=name)
+    figure.suptitle(canvas.plain(textwrap.fill(results._panels().heading(), 60 * len(columns))))
+    return figure
