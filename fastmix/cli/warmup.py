@@ -48,7 +48,7 @@ def _uses(model: Model) -> Iterator[Callable[[], Any]]:
     }
     prior |= dict.fromkeys(model.parameters[model._sticks :], "uniform")
     yield from (partial(function, at) for function in (distribution.pdf, distribution.sf, distribution.hazard))
-    for sample in (data, data.unlabelled(), Progressive([2] * 20).sample(distribution, 1)):
+    for sample in (data, data.unlabelled(), Progressive((2,) * 20).sample(distribution, 1)):
         with contextlib.suppress(FastmixError):
             fit = mle(model, sample)
             yield partial(fit.interval, kind="bootstrap", resamples=8)

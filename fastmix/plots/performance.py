@@ -38,7 +38,7 @@ def _draw(table: pd.DataFrame, value: str, error: str, name: str, ax: Axes | Non
     drawn = []
     for i, (keys, rows) in enumerate(groups):
         x = np.arange(len(rows)) + 0.6 * ((i + 0.5) / len(groups) - 0.5)
-        style = {"color": canvas.SERIES[i % len(canvas.SERIES)], "marker": _MARKERS[i % len(_MARKERS)], "ms": 3.5}
+        style: Any = {"color": canvas.SERIES[i % len(canvas.SERIES)], "marker": _MARKERS[i % len(_MARKERS)], "ms": 3.5}
         y, reach = (np.where(np.isfinite(rows[key]), rows[key], np.nan) for key in (value, error))
         label = canvas.plain(", ".join(filter(None, keys)))
         drawn.append((ax.errorbar(x, y, 1.96 * reach, ls="none", elinewidth=1, **style), label))

@@ -96,7 +96,8 @@ class Landscape:
         self.cost = (edges[-1] + n * (edges[-1] - edges[n]) + 8 * n) * (WIDTH if block.pooled else 1)
         survivors = slice(edges[n + SURVIVORS], edges[n + SURVIVORS + 1])
         latest = float(block.log_time[survivors][block.weight[survivors] > 0].max(initial=-np.inf))
-        whole = self._outline(*map(np.concatenate, zip(*self._failures)), (latest if latest > -1e3 else 0.0, 1.0, 1.0))
+        times, counts = map(np.concatenate, zip(*self._failures))
+        whole = self._outline(times, counts, (latest if latest > -1e3 else 0.0, 1.0, 1.0))
         self._outlines = [self._outline(*own, whole) for own in self._failures[:n]] if n > 1 else [whole]
         self.latest = max(latest, whole[0])
         packed = model._packed(DENSITY, SURVIVAL, *[LOG_CUMULATIVE] * any(f.conjugate for f in model.components))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.inference.mcmc.landscape import Landscape
+from fastmix.inference.tails import Flags
 from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix_kernels.records import Floats, Integers
 
 _LENGTHS = np.array([8, 3, 1.5, 1, 0.5, 0.15, 0.03, 0.003])
 _MAX_STEPS, _MAX_MODES = 100, 6
@@ -28,7 +29,7 @@ class Modes(NamedTuple):
 
 
 @cache
-def _stencil(size: int) -> tuple[Floats, Floats]:
+def _stencil(size: int) -> tuple[Floats, Integers]:
     """Return points [D, 8 × batches]: 0, then e_i + e_j for i > j and e_i for i = j, and then their opposites."""
     rows, columns = np.tril_indices(size)
     half = np.maximum(np.eye(size)[rows], np.eye(size)[columns])
@@ -46,7 +47,7 @@ def _values(landscape: Landscape, points: Floats) -> Floats:
     return values.ravel()[: n * m].reshape(n, m)
 
 
-def _newton_step(landscape: Landscape, z: Floats, root: Floats, value: Floats) -> tuple[Floats, Floats, Floats]:
+def _newton_step(landscape: Landscape, z: Floats, root: Floats, value: Floats) -> tuple[Floats, Floats, Flags]:
     """Return the steps, the new roots, and where the differences could be taken."""
     stencil, place = _stencil(landscape.size)
     h = np.sqrt(np.maximum(1e-9 * abs(value), 1e-3))[:, None]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fastmix import losses
+from fastmix.inference.tails import Flags
 from fastmix.losses import Loss
 from fastmix_kernels import reasons
 from fastmix_kernels.records import Floats
@@ -43,18 +44,18 @@ class Draws:
         mean = logs.mean(axis=-1)
         return mean, logs - mean[..., None]
 
-    def _dominated(self, terms: Floats) -> Floats:
+    def _dominated(self, terms: Floats) -> Flags:
         scaled = terms / terms.max(axis=-1, keepdims=True)
         return scaled.sum(axis=-1) ** 2 < self._few * np.vecdot(scaled * scaled, self._repeats)
 
-    def _cumulant(self, z: Floats) -> tuple[Floats, Floats]:
+    def _cumulant(self, z: Floats) -> tuple[Floats, Flags]:
         """Return log mean exp(z), for z of mean 0, and whether a few draws dominate it."""
         top = z.max(axis=-1, keepdims=True)
         shift = np.where(top > 30, top, 0.0)
         terms = np.expm1(z - shift)
         return shift[..., 0] + np.log1p(terms.mean(axis=-1)), self._dominated(terms + 1)
 
-    def _decide(self, loss: Loss) -> tuple[Floats, Floats, Floats, Floats]:
+    def _decide(self, loss: Loss) -> tuple[Floats, Floats, Flags, Flags]:
         """Return the estimate and the risk, and whether a few draws dominate each."""
         match loss:
             case losses.SquaredError():

@@ -53,7 +53,7 @@ def _proposal(landscape: Landscape, parts: Parts) -> Proposal:
     freedom = [_freedom(size)] * len(parts.share) + [GUARD_FREEDOM]
     peak = [math.lgamma((v + size) / 2) - math.lgamma(v / 2) - size / 2 * math.log(v) for v in freedom]
     log_height = np.log(share) + peak - np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
-    cumulative, inverse = share.cumsum(), np.linalg.inv(root)
+    cumulative, inverse = share.cumsum(), np.linalg.inv(root).astype(float, copy=False)
     cumulative[-1] = 1
     if len(mirrors) > 1:
         centre = (centre @ np.linalg.inv(mirrors).transpose(0, 2, 1)).reshape(-1, size)
