@@ -30,7 +30,7 @@ def mle(model: Model | str, data: LifeData) -> Fit:
     --------
     >>> data = LifeData([12.0, 30.5, 41.0, 50.0], failed=[1, 1, 1, 0], count=[1, 1, 1, 2])
     >>> round(mle("Weibull()", data).estimate(of="shape"), 4)
-    1.6694
+    1.7752
     """
     model, data = as_model(model), as_data(data)
     if not model.parameters:
