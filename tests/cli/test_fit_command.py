@@ -188,7 +188,7 @@ def test_plots_and_a_report_in_which_users_text_stays_text(tmp_path):
     assert result.exit_code == 0 and "<script>x</script>" in result.stdout
     page = (tmp_path / "r.html").read_text()
     assert "&lt;script&gt;x" in page and "<script" not in page and "<title>&lt;b&gt;&amp;.csv" in page
-    assert "<!-- time in \\$^_\\$ -->" in (tmp_path / "p.svg").read_text()
+    assert "<!-- time in $^_$ -->" in (tmp_path / "p.svg").read_text()
 
 
 def test_a_warm_fit_loads_no_heavy_library_and_a_closed_pipe_is_quiet(file):
