@@ -23,6 +23,10 @@ _EXP = (2.0914686968086876e-09, 2.5105217004720745e-08, 2.75572736431103e-07, 2.
         0.04166666666666667, 0.1666666666666667, 0.5)
 _LOG = (0.14616585424888623, 0.15331710618210773, 0.18182889455674947, 0.22222211130259878, 0.2857142862600327,
         0.39999999999899444, 0.666666666666667)
+# The second again, for s <= 1/3.
+_LOG_WIDE = (0.1616404561194353, 0.08800738486144674, 0.12001072809590713, 0.13314144209654935,
+             0.15385570064958623, 0.18181789436132859, 0.22222222717427864, 0.2857142856710876,
+             0.40000000000014585, 0.6666666666666666)
 # fmt: on
 
 
@@ -115,12 +119,21 @@ def sigmoid_complement(x: Lanes) -> Lanes:
 
 
 @traced()
+def _log1p_falling(x: Lanes) -> Lanes:
+    """log(1 + exp(-|x|)). Between 1 and 2 the logarithm needs no reduction and no special case."""
+    f = _falling(x)
+    s = f / (f + 2)
+    z = s * s
+    return f - s * (f - z * polynomial(z, _LOG_WIDE))
+
+
+@traced()
 def softplus(x: Lanes) -> Lanes:
     """log(1 + exp(x))."""
-    return maximum(x, 0) + log1p(_falling(x))
+    return maximum(x, 0) + _log1p_falling(x)
 
 
 @traced()
 def logaddexp(a: Lanes, b: Lanes) -> Lanes:
     """log(exp(a) + exp(b))."""
-    return maximum(a, b) + log1p(_falling(where(a == b, 0, a - b)))
+    return maximum(a, b) + _log1p_falling(where(a == b, 0, a - b))

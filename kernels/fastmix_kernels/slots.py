@@ -28,7 +28,7 @@ N_SLOTS = 13
 Formula = Callable[[Lanes, Sequence[Lanes]], Callable[[Lanes], Sequence[Lanes]]]
 
 
-def _emit_loops(context: Any, builder: Any, formula: Formula, n_free: int, n_known: int, arguments: Any) -> None:
+def _emit_loop(context: Any, builder: Any, formula: Formula, n_free: int, n_known: int, arguments: Any) -> None:
     free, known, rows, weights, count, out = arguments
 
     def place(address: Any, index: Any, kind: Any = VECTOR) -> Any:
@@ -41,20 +41,18 @@ def _emit_loops(context: Any, builder: Any, formula: Formula, n_free: int, n_kno
     zero = Traced(context, builder, ir.Constant(VECTOR, None))
     constants = [zero.like(read(place(known, i, DOUBLE))) for i in range(n_known)]
     of_row = formula(zero, [read(place(free, i)) for i in range(n_free)] + constants)
-    with builder.if_else(builder.icmp_unsigned("==", weights, INTEGER(0))) as (tabulating, summing):
-        with tabulating, cgutils.for_range(builder, count) as loop:
-            values = of_row(read(place(rows, loop.index)))
-            first = builder.mul(loop.index, INTEGER(len(values)))
-            for i, value in enumerate(values):
-                builder.store(value.value, place(out, builder.add(first, INTEGER(i))), align=8)
-        with summing:
-            sums = [cgutils.alloca_once_value(builder, read(place(out, i)).value) for i in range(len(values))]
-            with cgutils.for_range(builder, count) as loop:
+    with cgutils.for_range(builder, count) as loop:
+        values = of_row(read(place(rows, loop.index)))
+        with builder.if_else(builder.icmp_unsigned("==", weights, INTEGER(0))) as (tabulating, summing):
+            with tabulating:
+                first = builder.mul(loop.index, INTEGER(len(values)))
+                for i, value in enumerate(values):
+                    builder.store(value.value, place(out, builder.add(first, INTEGER(i))), align=8)
+            with summing:
                 weight = read(place(weights, loop.index))
-                for running, value in zip(sums, of_row(read(place(rows, loop.index)))):
-                    builder.store((read(running) + weight * where(weight != 0, value, 0)).value, running)
-            for i, running in enumerate(sums):
-                builder.store(builder.load(running), place(out, i), align=8)
+                for i, value in enumerate(values):
+                    running = read(place(out, i)) + weight * where(weight != 0, value, 0)
+                    builder.store(running.value, place(out, i), align=8)
 
 
 def compile_slot(formula: Formula, n_free: int, n_known: int, name: str, key: object) -> Any:
@@ -63,7 +61,7 @@ def compile_slot(formula: Formula, n_free: int, n_known: int, name: str, key: ob
     @intrinsic
     def loops(typer: Any, free: Any, known: Any, rows: Any, weights: Any, count: Any, out: Any) -> Any:
         def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-            _emit_loops(context, builder, formula, n_free, n_known, args)
+            _emit_loop(context, builder, formula, n_free, n_known, args)
             return context.get_dummy_value()
 
         return types.none(*[types.int64] * 6), emit

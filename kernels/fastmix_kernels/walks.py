@@ -35,7 +35,7 @@ def _scatter(proposal: Proposal, state: State, choice: Floats, z: Floats) -> Non
         store(length * (load(z, a) - z[a, 0]), normal, a)
     for a in range(size):
         store(state.z[a], z, a)
-        for b in range(size):
+        for b in range(a + 1):
             add_to(proposal.root[part, a, b] * load(normal, b), z, a)
 
 
@@ -50,7 +50,8 @@ def independence_walk(
     posterior, which is the whole posterior once the labels are forgotten.
     """
     size, local = len(state.z), moves.z.shape[1] - 1
-    u, terms = scratch(size, WIDTH), scratch(len(proposal.centre), 2, WIDTH)
+    u, images = scratch(size, WIDTH), scratch(len(proposal.mirrors), size, WIDTH)
+    terms = scratch(len(images), len(proposal.centre), 2, WIDTH)
     current, stored, wait = state.log_weight[0], 0, stride
     for turn in range(len(moves.z)):
         for batch in range(local + 1):
@@ -58,7 +59,7 @@ def independence_walk(
             if batch == local:
                 _scatter(proposal, state, moves.choice[turn], z)
             value = log_density(density, z, u)
-            log_q, own = log_proposal(proposal, z, terms)
+            log_q, own = log_proposal(proposal, z, images, terms)
             log_weight: Lanes = value - log_q
             score, best = log_weight + slack, 0.0
             if batch == local:

@@ -37,7 +37,7 @@ class McmcEstimator(Estimator):
         prior: JointPrior,
         request: Request,
         *,
-        draws: int = 4000,
+        draws: int = 2000,
         chains: int = 1,
         sampler: str = "auto",
     ) -> None:

@@ -1,100 +1,61 @@
-"""Finding a posterior's modes, to centre the first proposal on.
+"""Finding a posterior's modes, by Newton's method from many starts at once."""
 
-This is Newton's method from many starts at once. Its derivatives are differences, taken along the axes of the last
-curvature, so that neither a ridge nor a million rows costs them digits.
-"""
-
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.inference.mcmc.landscape import Landscape
-from fastmix.inference.tails import Flags
+from fastmix.inference.mcmc.landscape import ROWS_PER_CALL, Landscape
+from fastmix_kernels import ascent
 from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.records import Floats
 
-_LENGTHS = np.array([8, 3, 1.5, 1, 0.5, 0.15, 0.03, 0.003])
-_MAX_STEPS, _MAX_MODES = 100, 6
+_MAX_STEPS, _MAX_MODES = 80, 6
 
 
 class Modes(NamedTuple):
     z: Floats  # [n, D]
-    root: Floats  # [n, D, D]: R, where R Rᵀ is the inverse curvature
+    precision: Floats  # [n, D, D]
     value: Floats  # [n]: the log density
-
-    @property
-    def log_mass(self) -> Floats:
-        return self.value + np.linalg.slogdet(self.root)[1]
+    log_mass: Floats  # [n]: by Laplace's method, but for a constant
+    spacing: Floats  # [n, D]: suitable steps for differences
 
 
-@cache
-def _stencil(size: int) -> tuple[Floats, Integers]:
-    """Return points [D, 8 × batches]: 0, then e_i + e_j for i > j and e_i for i = j, and then their opposites."""
-    rows, columns = np.tril_indices(size)
-    half = np.maximum(np.eye(size)[rows], np.eye(size)[columns])
-    place = np.zeros((size, size), int)
-    place[rows, columns] = place[columns, rows] = np.arange(len(half))
-    return np.vstack([np.zeros(size), half, -half]).T, place
-
-
-def _values(landscape: Landscape, points: Floats) -> Floats:
-    """Return the log densities of points [n, D, m]."""
-    n, size, m = points.shape
-    flat = np.zeros((size, n * m + -(n * m) % WIDTH))
-    flat[:, : n * m] = points.transpose(1, 0, 2).reshape(size, -1)
-    values = landscape.evaluate(flat.reshape(size, -1, WIDTH).transpose(1, 0, 2).copy())[0]
-    return values.ravel()[: n * m].reshape(n, m)
-
-
-def _newton_step(landscape: Landscape, z: Floats, root: Floats, value: Floats) -> tuple[Floats, Floats, Flags]:
-    """Return the steps, the new roots, and where the differences could be taken."""
-    stencil, place = _stencil(landscape.size)
-    h = np.sqrt(np.maximum(1e-9 * abs(value), 1e-3))[:, None]
-    values = _values(landscape, z[..., None] + h[..., None] * root @ stencil[:, 1:]) - value[:, None]
-    usable = np.isfinite(values.sum(axis=1))
-    ahead, behind = np.where(usable[:, None], values, -50 * h * h).reshape(len(z), 2, -1).transpose(1, 0, 2)
-    pairs, axes = -((ahead + behind) / (h * h))[:, place], place.diagonal()
-    own = pairs.diagonal(axis1=1, axis2=2)
-    curvature = np.where(np.eye(len(place)), pairs, 0.5 * (pairs - own[:, None] - own[..., None]))
-    bends, turn = np.linalg.eigh(curvature)
-    # Where the density is flat, a part still has to be of some size.
-    reach = 10 * np.maximum(1, 0.1 * abs(z))[..., None]
-    turn /= np.sqrt(abs(bends) + ((root @ turn / reach) ** 2).sum(axis=1))[:, None]
-    slope = ((ahead - behind)[:, axes] / (2 * h))[:, None] @ turn
-    root = root @ turn
-    step = root @ slope.transpose(0, 2, 1)
-    return step / np.maximum(abs(step / reach).max(axis=1, keepdims=True) * 4, 1), root, usable
+def search(
+    landscape: Landscape, z: Floats, spacing: Floats | float, held: Floats | int, steps: int, tolerance: float
+) -> Modes:
+    """Climb from each of `z` [n, D], with the position `held` kept as it is. One with no density has the value -inf."""
+    (n, size), batches = z.shape, -(-len(z) // WIDTH)
+    table = np.zeros((batches * WIDTH, 2 * size + ascent.N_STATES))
+    table[:n, :size], table[:, size:], table[n:, 2 * size + ascent.MOVING] = z, 1.0, 0.0
+    table[:n, size : 2 * size], table[:n, 2 * size + ascent.HELD] = spacing, held
+    lanes = table.reshape(batches, WIDTH, -1).transpose(0, 2, 1)
+    precision, state = np.zeros((batches, size, size, WIDTH)), lanes[:, 2 * size :].copy()
+    searches = ascent.Searches(lanes[:, :size].copy(), lanes[:, size : 2 * size].copy(), precision, state)
+    each = min(1 + ROWS_PER_CALL // (landscape.cost * batches * size * (size + 1)), steps)
+    for _ in range(0, steps, each):
+        ascent.ascend(landscape.density, searches, each, tolerance)
+        if each == steps or not state[:, ascent.MOVING].any():
+            break
+    z, spacing, precision, state = (part.reshape(batches, -1, WIDTH).transpose(0, 2, 1) for part in searches)
+    value = state[..., ascent.VALUE].ravel()[:n]
+    log_mass = value + state[..., ascent.LOG_VOLUME].ravel()[:n]
+    return Modes(
+        z.reshape(-1, size)[:n], precision.reshape(-1, size, size)[:n], value, log_mass, spacing.reshape(-1, size)[:n]
+    )
 
 
 def climb(landscape: Landscape, z: Floats) -> Modes:
-    """Return the distinct modes, largest first, that starts [n, D] lead to; none if no start has any density."""
-    value = _values(landscape, z[..., None])[:, 0]
-    root = np.tile(0.01 * np.eye(landscape.size), (len(z), 1, 1))
-    z, root, value = (part[value > -1e200] for part in (z, root, value))
-    active = np.arange(len(z))
-    with np.errstate(all="ignore"):
-        for taken in range(_MAX_STEPS):
-            if not len(active):
-                break
-            step, root[active], usable = _newton_step(landscape, z[active], root[active], value[active])
-            trials = z[active, :, None] + step * _LENGTHS
-            values = _values(landscape, trials)
-            gain = values.max(axis=1) - value[active]
-            z[active[gain > 0]] = trials[np.arange(len(active)), :, values.argmax(axis=1)][gain > 0]
-            value[active] = np.where(gain > 0, values.max(axis=1), value[active])
-            hopeless = (taken > 10) & (value[active] + _MAX_STEPS * gain < value.max() - 30)
-            active = active[((gain > 2e-3) | ~usable | (taken == 0)) & ~hopeless]
-    return _distinct(landscape, Modes(z, root, value))
+    """Return the distinct modes, largest first, that starts [n, D] lead to; none if no start has any density.
 
-
-def _distinct(landscape: Landscape, found: Modes) -> Modes:
-    """Drop the modes of no mass, and those within a standard deviation of a higher one or of its mirror image."""
-    left, kept = np.argsort(-found.value), []
+    A mode is dropped if it has no mass, or lies within a standard deviation of a higher one or of its mirror image.
+    """
+    found, kept = search(landscape, z, 1e-3, -1, _MAX_STEPS, 2e-3), []
+    left = np.argsort(-found.value)
+    left = left[found.log_mass[left] > -1e200]
     while len(left):
         kept.append(left[0])
-        images = found.z[left[1:]] @ landscape.mirrors.transpose(0, 2, 1) - found.z[left[0]]
-        left = left[1:][((images @ np.linalg.pinv(found.root[left[0]]).T) ** 2).sum(axis=2).min(axis=0) > 1]
+        apart = found.z[left[1:]] @ landscape.mirrors.transpose(0, 2, 1) - found.z[left[0]]
+        left = left[1:][np.vecdot(apart @ found.precision[left[0]], apart).min(axis=0) > 1]
     log_mass = found.log_mass[kept]
     order = [kept[i] for i in np.argsort(-log_mass)[:_MAX_MODES] if log_mass[i] > log_mass.max() - 15]
     return Modes(*(part[order] for part in found))

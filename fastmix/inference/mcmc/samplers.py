@@ -34,7 +34,7 @@ def _independence_chain(landscape: Landscape, tuned: Tuned, out: Floats, rng: np
     state = walks.State(z[0, :, 0].copy(), u[0, :, 0].copy(), (value - log_proposal(proposal, z))[0, :1])
     # Where the proposal is poor, local moves do more of the work, and each draw gets several tries.
     stride = 1 << int(np.clip(np.log2(0.5 / tuned.efficiency), 0, 3))
-    most = min(1 + ROWS_PER_CALL // (landscape.cost + len(proposal.centre) * size), _MAX_BATCHES)
+    most = min(1 + ROWS_PER_CALL // (landscape.cost + proposal.centre.size * len(proposal.mirrors)), _MAX_BATCHES)
     period = min(int(np.clip(40 * tuned.efficiency**2, 2, 31)), max(most, 2))
     done = 0
     while done < out.shape[1]:
@@ -56,7 +56,7 @@ def _independence(landscape: Landscape, tuned: Tuned, out: Floats, rng: np.rando
 
 def _gibbs_chains(landscape: Landscape, tuned: Tuned, out: Floats, rng: np.random.Generator) -> Walker:
     (size, chains, draws), z = out.shape, _starts(tuned, rng)[0]
-    precision = (tuned.proposal.inverse_root[: len(tuned.proposal.root)] ** 2).sum(axis=1)
+    precision = (np.linalg.inv(tuned.proposal.root) ** 2).sum(axis=1)
     log_step = np.diff(tuned.proposal.cumulative, prepend=0) @ np.log(2.4 / np.sqrt(precision))
     log_step = np.repeat(log_step[:, None], WIDTH, axis=1)
     most = min(1 + ROWS_PER_CALL // (landscape.cost * size), _MAX_BATCHES)

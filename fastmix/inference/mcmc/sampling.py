@@ -5,6 +5,7 @@ import numpy as np
 from fastmix.families.functions import to_lanes
 from fastmix.inference.mcmc.landscape import Landscape, alike, relabellings
 from fastmix.inference.mcmc.modes import Modes, climb
+from fastmix.inference.mcmc.ridges import first_parts
 from fastmix.inference.mcmc.samplers import Plan, run_chains
 from fastmix.inference.mcmc.tuning import tune
 from fastmix.inference.ordering import Groups, median_order, reorder
@@ -27,7 +28,7 @@ def sample(landscape: Landscape, plan: Plan, rng: np.random.Generator, threads: 
     if not len(modes.z):
         return None
     with np.errstate(all="ignore"):
-        tuned = tune(landscape, modes, plan.draws * plan.chains, rng)
+        tuned = tune(landscape, first_parts(landscape, modes), plan.draws * plan.chains, rng)
     return run_chains(landscape, tuned, plan, rng, threads)
 
 
