@@ -65,10 +65,11 @@ class ExactEstimator(Estimator):
             refuse(SEVERAL_TIMES if np.count_nonzero(rule.removed) > 1 else None)
             refuse(TOO_MANY if rule.n - rule.r > MAX_SHARED else None)
 
-    def _quick_answers(self, block: Block, size: int) -> Floats:
+    def _quick_answers(self, block: Block, context: Context) -> Floats:
         """Return [2, batches, quick losses, D, 8]. Data sets that the quick kernel leaves take the general way."""
-        out, doubts = quick.estimate(self.model, self._plan, block)
-        batch, lane = np.divmod(np.flatnonzero(np.isnan(doubts.ravel()[:size])), WIDTH)
+        removals = context.scheme._rule().removed if context.scheme else ()
+        out, doubts = quick.estimate(self.model, self._plan, block, removals)
+        batch, lane = np.divmod(np.flatnonzero(np.isnan(doubts.ravel()[: context.size])), WIDTH)
         if len(batch):
             batches, among = np.unique(batch, return_inverse=True)
             left = factorise(self.model, self._prior, block._replace(edges=block.edges[batches]))[among * WIDTH + lane]
@@ -88,11 +89,11 @@ class ExactEstimator(Estimator):
         if not self._only_quick or request.predictions:
             posteriors = factorise(self.model, self._prior, block)[: context.size]
         if self._only_quick:
-            out = self._quick_answers(block, context.size)
+            out = self._quick_answers(block, context)
         else:
             out = np.empty((2, batches, len(self._questions), len(request.estimands), WIDTH))
             if self._quick:
-                found = self._quick_answers(block, context.size)
+                found = self._quick_answers(block, context)
                 out[:, :, np.c_[self._quick], self._columns] = found[:, :, :, self._positions]
             if self._slow:
                 slow = parameters.answers(posteriors, self._asked(self._slow), self._series)

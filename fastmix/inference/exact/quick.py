@@ -1,13 +1,18 @@
 """Setting up the kernel that estimates from eight data sets at a time."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastmix.families.model import Model
 from fastmix.inference.exact.factors import prior_factors, sole_mortal
 from fastmix.inference.exact.questions import tilts
 from fastmix.inference.joint_prior import JointPrior
-from fastmix_kernels.exact_batches import LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work, estimate_batches
+from fastmix_kernels.exact_batches import estimate_batches
 from fastmix_kernels.exact_losses import LINEX, Questions
+from fastmix_kernels.exact_means import LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work
+from fastmix_kernels.exact_progressive import estimate_progressive
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Block, Floats
 from fastmix_kernels.slots import CUMULATIVE
@@ -31,17 +36,27 @@ def plan_for(model: Model, prior: JointPrior, losses: Questions) -> Plan:
     return Plan(prior_factors(model, prior), sole_mortal(model), records, np.array(order, np.int64), reach)
 
 
-def estimate(model: Model, plan: Plan, block: Block) -> tuple[Floats, Floats]:
-    """Return estimates and risks [2, batches, losses, D, 8], and [batches, 8] that is NaN where they are not given."""
+def estimate(model: Model, plan: Plan, block: Block, removals: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Return estimates and risks [2, batches, losses, D, 8], and [batches, 8] that is NaN where they are not given.
+
+    `removals` are the numbers withdrawn, if the test is progressive.
+    """
     n, losses, batches = len(model.components), len(plan.losses), len(block.edges)
     shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, 6), (losses + 1, MAX_NODES), (losses + 3,))
     out, doubts = np.empty((2, batches, losses, len(model.parameters), WIDTH)), np.empty((batches, WIDTH))
-    estimate_batches(model._packed(CUMULATIVE), block, plan, Work(*map(_aligned, shapes)), out, doubts)
+    packed, work, times = model._packed(CUMULATIVE), Work(*_aligned(shapes)), len(removals) - removals.count(0)
+    if n == 2 and times > 1 and sum(removals) <= MAX_SURVIVORS:
+        estimate_progressive(packed, block, plan, work, _aligned([(2, MAX_NODES, times)])[0], out, doubts)
+    else:
+        estimate_batches(packed, block, plan, work, out, doubts)
     return out, doubts
 
 
-def _aligned(shape: tuple[int, ...]) -> Floats:
+def _aligned(shapes: Sequence[tuple[int, ...]]) -> list[Floats]:
     """Return room for `Lanes` that do not straddle cache lines."""
-    room = np.empty((int(np.prod(shape)) + 1) * WIDTH)
-    skip = -(room.ctypes.data // room.itemsize) % WIDTH
-    return room[skip : skip - WIDTH].reshape(*shape, WIDTH)
+    room, arrays = np.empty((sum(map(math.prod, shapes)) + 1) * WIDTH), []
+    start = -(room.__array_interface__["data"][0] // room.itemsize) % WIDTH
+    for shape in shapes:
+        arrays.append(room[start : start + math.prod(shape) * WIDTH].reshape(*shape, WIDTH))
+        start += arrays[-1].size
+    return arrays
