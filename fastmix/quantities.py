@@ -14,7 +14,7 @@ from fastmix.families.functions import inverse_slots, to_lanes
 from fastmix.families.model import Model
 from fastmix_kernels import targets
 from fastmix_kernels.records import Floats
-from fastmix_kernels.slots import DENSITY, INVERSE, LOG_HAZARD, SURVIVAL
+from fastmix_kernels.slots import DENSITY, INVERSE, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL
 
 
 class Quantity(spelling.Spelled):
@@ -118,8 +118,8 @@ def slots_for(model: Model, estimand: Estimand, order: int = 0) -> set[int]:
         return slots | {*inverse_slots(model), *([DENSITY] if order else [])}
     if isinstance(estimand, MeanLife):
         return slots | {INVERSE, *(slot for family in model.components for slot in inverse_slots(family))}
-    numerators: dict[type, int] = {Hazard: LOG_HAZARD, ReversedHazard: DENSITY}
-    return slots | {SURVIVAL, numerators.get(type(estimand), SURVIVAL)}
+    more: dict[type, set[int]] = {Hazard: {LOG_HAZARD}, ReversedHazard: {DENSITY, LOG_CUMULATIVE}}
+    return slots | {SURVIVAL} | more.get(type(estimand), set())
 
 
 def values_at(model: Model, estimand: Estimand, u: ArrayLike) -> Floats:

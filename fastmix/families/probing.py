@@ -69,7 +69,7 @@ def check_rises(formula: Formula) -> None:
 def _fault(formula: Formula, x: Floats, values: Floats) -> str | None:
     """`values` should rise from 0; the first and the last are at the ends of the support, where NaN may stand."""
     inside, x_inside = values[1:-1], x[1:-1]
-    overflowed = np.maximum.accumulate(np.nan_to_num(inside, nan=0.0)) > 1e6
+    overflowed = np.maximum.accumulate(np.nan_to_num(inside, nan=0.0, posinf=0.0)) > 100
     if (undefined := np.isnan(inside) & ~overflowed).any():
         return f"it is not defined at x = {x_inside[undefined.argmax()]:.3g} (is support= right?)"
     inside, x_inside = inside[~np.isnan(inside)], x_inside[~np.isnan(inside)]

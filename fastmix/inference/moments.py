@@ -89,6 +89,8 @@ def linex_caveat(model: Model, prior: JointPrior, loss: Loss, estimand: Estimand
         return None
     if isinstance(estimand, str):
         i = model.parameters.index(estimand)
+        if any(i in span and one.parameters == (one.conjugate,) for one, span in zip(model.components, spans(model))):
+            return None  # `Moments` settles it
         own = prior.each[i] if i < model._sticks else None
         bounded = model.domains[i] == "weight" or (model.domains[i] != "real" and loss.q > 0)
         if bounded or isinstance(own, priors.Normal) or (isinstance(own, priors.Gamma) and own.rate + loss.q > 0):

@@ -12,6 +12,7 @@ from fastmix import spelling
 from fastmix.errors import ModelError
 from fastmix.machine import cores
 from fastmix.study import pieces, workers
+from fastmix.study.caveats import warn_of_linex
 from fastmix.study.cells import STREAMS
 from fastmix.study.definition import Definition, truth_text
 from fastmix.study.exports import write_csv
@@ -101,6 +102,7 @@ def run(definition: Definition, threads: Any, executor: Any, out: Any, progress:
         if threads is not None:
             raise ModelError("Give threads or an executor (--scheduler), not both: an executor has its own workers.")
     threads, job = _threads(definition, threads), Job(definition, keep)
+    warn_of_linex(definition)
     size = definition.replications * len(definition.truths) * len(definition.schemes) * len(job.layout.estimate_rows)
     if keep and out is None and size > MAX_KEPT:
         raise ModelError(f"{size:,} estimates are past the limit of {MAX_KEPT:,} in memory: keep them with out=.")

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import FastmixWarning, ModelError
+from fastmix.errors import ModelError
 from fastmix.families.model import Model
 from fastmix.inference.joint_prior import PriorLike
-from fastmix.inference.methods import Method
 from fastmix.losses import Loss
 from fastmix.quantities import Quantity
 from fastmix.schemes import Scheme, as_scheme
+from fastmix.study.caveats import warn_of_unused
 from fastmix.study.cells import Cell
-from fastmix.study.definition import MAX_REPLICATIONS, Definition, as_truth, define
+from fastmix.study.definition import MAX_REPLICATIONS, as_truth, define
 from fastmix.study.functions import Function
 from fastmix.study.series import Layout
 
@@ -92,7 +91,7 @@ class Study:
     ) -> None:
         definition = define(locals())
         Layout(definition)  # Each method checks its options, and that it suits the model.
-        _warn_of_unused(definition)
+        warn_of_unused(definition)
         self.model, self.truth, self.schemes = definition.model, list(definition.truths), list(definition.schemes)
         self.methods = [{m.name: m.call} if isinstance(m, Function) else str(m) for m in definition.methods]
         self.priors = {name: prior.texts(self.model) for name, prior in definition.priors.items()}
@@ -177,14 +176,6 @@ class Study:
         cells, methods = len(study.truths) * len(study.schemes), ", ".join(map(str, study.methods))
         size = f"{cells} cell{'s' * (cells > 1)} of {study.replications:,} replications"
         return f"<Study of {study.model!r}: {size}, by {methods}>"
-
-
-def _warn_of_unused(definition: Definition) -> None:
-    kinds = [method.estimator for method in definition.methods if isinstance(method, Method)]
-    unused = [f"{name} intervals" for name in definition.intervals if not any(name in kind.kinds for kind in kinds)]
-    unused += ["predictions"] if definition.predictions and not any(kind.predicts for kind in kinds) else []
-    if unused:
-        warnings.warn(f"None of the study's methods gives {' or '.join(unused)}.", FastmixWarning, stacklevel=3)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -3,11 +3,11 @@
 import math
 
 from fastmix_kernels.compiler import inline, inner, kernel
-from fastmix_kernels.elementary import exp, expm1, log, log1p, logaddexp
+from fastmix_kernels.elementary import exp, expm1, log, log1mexp, log1p, logaddexp
 from fastmix_kernels.lanes import WIDTH, Lanes, load, maximum, minimum, scratch, some, splat, store, where
 from fastmix_kernels.likelihood import log_weights
 from fastmix_kernels.records import Floats, Model, tabulate
-from fastmix_kernels.slots import DENSITY, INVERSE, LOG_HAZARD, SURVIVAL, address
+from fastmix_kernels.slots import DENSITY, INVERSE, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL, address
 from fastmix_kernels.special import log_log_abs_expm1
 
 #: For the `component` argument below: the whole mixture.
@@ -48,6 +48,20 @@ def log_value(model: Model, component: int, slot: int, u: Floats, log_time: Lane
         term = where(share > -math.inf, share + slot_value(model, j, LOG_HAZARD, u, log_time), -math.inf)
         hazard, shares = logaddexp(hazard, term), logaddexp(shares, share)
     return hazard - shares
+
+
+@inner
+def log_failed(model: Model, u: Floats, log_time: Lanes) -> Lanes:
+    """Return log F, also where F underflows. The model needs the slots SURVIVAL and LOG_CUMULATIVE."""
+    log_weight, mixed = scratch(len(model.components), WIDTH), splat(-math.inf)
+    log_weights(model, u, log_weight)
+    for j in range(len(model.components)):
+        log_sf, own = slot_value(model, j, SURVIVAL, u, log_time), slot_value(model, j, LOG_CUMULATIVE, u, log_time)
+        faint = where(
+            log_time > model.components[j].log_lower, -exp(own) if model.components[j].reversed else own, -math.inf
+        )
+        mixed = logaddexp(mixed, load(log_weight, j) + where(log_sf < -1e-290, log1mexp(log_sf), faint))
+    return mixed
 
 
 @inner

@@ -5,15 +5,33 @@ from typing import NamedTuple
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp
-from fastmix_kernels.lanes import WIDTH, Mask, load, maximum, minimum, scratch, some, splat, store, where, zeros
+from fastmix_kernels.jets import jet_size
+from fastmix_kernels.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    largest,
+    load,
+    maximum,
+    minimum,
+    scratch,
+    some,
+    splat,
+    store,
+    total,
+    where,
+    zeros,
+)
 from fastmix_kernels.likelihood import log_likelihood, log_weights
 from fastmix_kernels.newton import Climb, Rules, climber
 from fastmix_kernels.reasons import COLLAPSED, EMPTY_COMPONENT, NO_FAILURES, NOT_CONVERGED
-from fastmix_kernels.records import Block, Floats, Model
+from fastmix_kernels.records import UNLABELLED, Block, Floats, Model, tabulate
+from fastmix_kernels.slots import DENSITY, address
 from fastmix_kernels.starts import Starts, Survey, place, survey
 
-# A component is a spike if the variance of all the log times is so many times its own; fewer suffice for a handful.
-_SPIKE, _SMALL_SPIKE, _HANDFUL = 1e7, 2e4, 4.5
+# A component is a spike if the variance of all the log times is so many times its own; fewer suffice if it holds only
+# a handful of failures, and fewer still if most of its failures are tied.
+_SPIKE, _SMALL_SPIKE, _TIED_SPIKE, _HANDFUL = 1e7, 2e4, 1e3, 4.5
 
 
 class Maxima(NamedTuple):
@@ -33,7 +51,23 @@ _climb = climber(likelihood)
 
 
 @inner
-def _has_spike(model: Model, climb: Climb, data: Survey) -> Mask:
+def _tied_at_peak(model: Model, block: Block, batch: int, j: int, u: Floats) -> Lanes:
+    """Return how many unlabelled failures share the time at which a component's density is highest."""
+    segment, jet = len(model.components) + UNLABELLED, scratch(jet_size(model.components[j].size, 2), WIDTH)
+    top, peak, tied = splat(-math.inf), splat(-math.inf), splat(0)
+    for row in range(block.edges[batch, segment], block.edges[batch, segment + 1]):
+        tabulate(model.components[j], DENSITY + 2, u, block.log_time, row, row + 1, address(jet, 0))
+        higher = (load(block.weight, row) > 0) & (load(jet, 0) > top)
+        top, peak = where(higher, load(jet, 0), top), where(higher, load(block.log_time, row), peak)
+    if block.pooled:
+        peak = splat(largest(where(top == largest(top), peak, -math.inf)))
+    for row in range(block.edges[batch, segment], block.edges[batch, segment + 1]):
+        tied += where(load(block.log_time, row) == peak, load(block.weight, row), 0)
+    return splat(total(tied)) if block.pooled else tied
+
+
+@inner
+def _has_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey) -> Mask:
     """Whether a component has narrowed onto tied or nearly tied times, where the likelihood has no bound."""
     log_weight, found = scratch(len(model.components), WIDTH), splat(0) > 0
     log_weights(model, climb.u, log_weight)
@@ -44,7 +78,11 @@ def _has_spike(model: Model, climb: Climb, data: Survey) -> Mask:
             least, most = minimum(least, load(climb.curvature, i)), maximum(most, load(climb.curvature, i))
         # A shape's curvature is about twice the failures that bear on it, however many survivors the component holds.
         failures = maximum(minimum(units, 0.5 * least), 1) if part.size > 1 else maximum(units, _HANDFUL)
-        found |= ~(most * data.variance / failures < where(failures < _HANDFUL, _SMALL_SPIKE, _SPIKE))
+        sharpness = most * data.variance / failures
+        found |= ~(sharpness < where(failures < _HANDFUL, _SMALL_SPIKE, _SPIKE))
+        if some(~found & (sharpness > _TIED_SPIKE)):
+            tied = _tied_at_peak(model, block, batch, j, climb.u)
+            found |= (sharpness > _TIED_SPIKE) & (tied > 1) & ((2 * tied > failures) | (failures - tied < _HANDFUL - 1))
     return found
 
 
@@ -80,7 +118,7 @@ def maximise(model: Model, block: Block, starts: Starts, polish: bool, out: Maxi
             ending = _climb(model, block, batch, 0, climb, Rules(active, units, sharpest, polish))
             value = load(jet, 0)
             if n > 1:
-                collapsed = (data.unlabelled > 0) & (value > -math.inf) & _has_spike(model, climb, data)
+                collapsed = (data.unlabelled > 0) & (value > -math.inf) & _has_spike(model, block, batch, climb, data)
                 ending, value = where(collapsed, COLLAPSED, ending), where(collapsed, -1e300, value)
             margin = (1e-8 + 1e-13 * abs(value)) * where(ending >= 0, 100, where(status >= 0, -100, 1))
             chosen = active & (value > best + margin)

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from fastmix_kernels.compiler import inline, inner, kernel
-from fastmix_kernels.distribution import WHOLE, invert, log_value
-from fastmix_kernels.elementary import exp, log, log1mexp, logaddexp, sigmoid, sigmoid_complement
+from fastmix_kernels.distribution import WHOLE, invert, log_failed, log_value
+from fastmix_kernels.elementary import exp, log, logaddexp, sigmoid, sigmoid_complement
 from fastmix_kernels.jets import complement, jet_size, second
 from fastmix_kernels.lanes import (
     WIDTH,
@@ -191,7 +191,7 @@ def target_value(model: Model, target: Target, u: Floats) -> Lanes:
     if target.kind == RELIABILITY or target.kind == HAZARD:
         return log_value(model, WHOLE, SURVIVAL if target.kind == RELIABILITY else LOG_HAZARD, u, at)
     if target.kind == REVERSED_HAZARD:
-        return log_value(model, WHOLE, DENSITY, u, at) - log1mexp(log_value(model, WHOLE, SURVIVAL, u, at))
+        return log_value(model, WHOLE, DENSITY, u, at) - log_failed(model, u, at)
     if target.kind == QUANTILE:
         return invert(model, WHOLE, u, at, splat(0))
     log_weight, log_mean = scratch(len(model.components), WIDTH), splat(-math.inf)

@@ -26,7 +26,7 @@ _FILTERS = np.exp(-(np.outer(0.07 * 0.75 ** np.arange(14), _FREQUENCIES) ** 12))
 
 def _integrals(spectra: Floats) -> Floats:
     """Return the running integrals of densities given by their spectra."""
-    waves = np.fft.irfft(spectra / (1j * np.where(_FREQUENCIES > 0, _FREQUENCIES, np.inf))) / _STEP
+    waves = np.fft.irfft(-1j * spectra * (1 / np.where(_FREQUENCIES > 0, _FREQUENCIES, np.inf))) / _STEP
     return waves - waves[..., :1] + spectra[..., :1].real * (np.arange(_BINS) / _BINS)
 
 

@@ -1,13 +1,10 @@
 """The exact posterior against high-precision reference values and the papers' printed tables."""
 
-import json
-from pathlib import Path
-
 import pytest
 
 import fastmix as fm
+from tests.reference import REFERENCE
 
-REFERENCE = json.loads(Path(__file__).with_name("reference.json").read_text())
 CASES = pytest.mark.parametrize("case", REFERENCE["exact"], ids=lambda case: case["name"])
 SERIES = pytest.mark.parametrize("series", ["auto", "regrouped"])
 
@@ -45,7 +42,7 @@ def test_alternating_series_is_right_or_refuses():
 
 
 def test_reference_progressive():
-    case = REFERENCE["progressive"]
+    case = REFERENCE["progressive"][0]
     data = fm.LifeData.progressive(case["time"], case["removed"], case["component"])
     post = fm.posterior(case["model"], data, case["prior"])
     assert post.method == "exact"

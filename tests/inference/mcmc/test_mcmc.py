@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import fastmix as fm
+from fastmix.inference.mcmc import posterior as module
+from tests.reference import REFERENCE
+
+SAMPLERS = pytest.mark.parametrize("sampler", ["auto", "gibbs"])
+TWO_RATES = fm.Mixture(fm.Exponential(), fm.Exponential())
+RELIEF = fm.datasets.relief_times()
+
+
+@pytest.mark.parametrize("case", REFERENCE["mcmc"], ids=["two modes", "long tail"])
+@pytest.mark.parametrize(("sampler", "seed"), [("auto", 0), ("auto", 1), ("auto", 2), ("gibbs", 0), ("gibbs", 1)])
+def test_reference_moments(case, sampler, seed):
+    size = {"draws": 50_000} if sampler == "auto" else {"draws": 150_000, "chains": 8}
+    post = fm.posterior(case["model"], RELIEF, case["prior"], seed=seed, sampler=sampler, **size)
+    for name, sd in case["sd"].items():
+        assert post.estimate(of=name) == pytest.approx(case["mean"][name], abs=0.05 * sd)
+        assert post.risk(of=name) ** 0.5 == pytest.approx(sd, rel=0.05)
+
+
+@SAMPLERS
+def test_every_answer_agrees_with_the_exact_posterior(sampler):
+    model = "Mixture(InverseChen(beta=1.2), InverseCompoundRayleigh(beta=2.5))"
+    exact = fm.posterior(model, fm.datasets.inverse_chen_example(), "jeffreys")
+    post = fm.posterior(model, exact.data, "jeffreys", "mcmc", draws=50_000, sampler=sampler)
+    for of in ("lam1", "p1", fm.Reliability(2), fm.ReversedHazard(2), fm.Quantile(0.5)):
+        sd = exact.risk(of=of) ** 0.5
+        for loss in ("SquaredError", "Linex(1)", "Entropy(0.5)", "KLoss", "Precautionary", "AbsoluteError"):
+            assert post.estimate(loss, of=of) == pytest.approx(exact.estimate(loss, of=of), abs=0.03 * sd)
+            assert post.risk(loss, of=of) == pytest.approx(exact.risk(loss, of=of), rel=0.04)
+        for kind in ("equal-tailed", "hpd"):
+            assert post.interval(0.9, kind=kind, of=of) == pytest.approx(
+                exact.interval(0.9, kind=kind, of=of), abs=0.1 * sd
+            )
+    for s, m in ((1, 1), (100, 200)):
+        assert post.predict(s, m).interval() == pytest.approx(exact.predict(s, m).interval(), rel=0.02)
+        assert post.predict(s, m).pdf(1.5) == pytest.approx(exact.predict(s, m).pdf(1.5), rel=0.04)
+
+
+def test_normal_and_lognormal_priors_on_many_rows():
+    x = stats.lognorm(2, scale=np.exp(-20)).rvs(5000, random_state=1)
+    post = fm.posterior("LogNormal(sigma=2)", fm.LifeData(x), {"mu": "Normal(-19, 0.05)"}, draws=3000)
+    precision = 400 + 5000 / 4
+    assert post.estimate(of="mu") == pytest.approx((-19 * 400 + np.log(x).sum() / 4) / precision, abs=1e-3)
+    assert post.risk(of="mu") == pytest.approx(1 / precision, rel=0.06)
+    prior_only = fm.posterior("Exponential()", fm.LifeData([1e-12], False), {"rate": "LogNormal(1, 0.5)"})
+    assert prior_only.interval(of="rate") == pytest.approx(stats.lognorm(0.5, scale=np.e).interval(0.95), rel=0.03)
+
+
+@SAMPLERS
+def test_the_seed_fixes_the_draws_on_any_number_of_cores(sampler, monkeypatch):
+    def draws(seed, cores):
+        monkeypatch.setattr(module, "cores", lambda: cores)
+        return fm.posterior("Gamma()", RELIEF, "uniform", draws=6000, chains=9, seed=seed, sampler=sampler).draws[
+            "rate"
+        ]
+
+    first = draws(1, 1)
+    assert first.shape == (9, 6000) and (first == draws(1, 3)).all() and (first != draws(2, 1)).any()
+
+
+def test_diagnostics_agree_with_arviz():
+    arviz = pytest.importorskip("arviz")
+    post = fm.posterior("Gamma()", RELIEF, "uniform", draws=8001, sampler="gibbs")
+    for ours, theirs in ((post.ess, arviz.ess(post.to_arviz())), (post.rhat, arviz.rhat(post.to_arviz()))):
+        assert ours == pytest.approx({name: float(theirs[name]) for name in ours}, rel=1e-6)
+
+
+def test_short_chains_warn():
+    with pytest.warns(fm.FastmixWarning, match="ESS"):
+        fm.posterior("Gamma()", RELIEF, "uniform", draws=40)
+
+
+@SAMPLERS
+@pytest.mark.parametrize("second", ["Gamma(2, 1)", "Gamma(2, 1.05)"])
+def test_labels_do_not_switch(sampler, second):
+    data = fm.Complete(40).sample(TWO_RATES.at(rate1=5, rate2=0.5, p1=0.3), 1).unlabelled()
+    prior = {"rate1": "Gamma(2, 1)", "rate2": second, "p1": "Beta(2, 2)"}
+    post = fm.posterior(TWO_RATES, data, prior, draws=40_000, sampler=sampler)
+    grid = np.linspace(-4, 3.5, 150)
+    fast, slow, p = np.ix_(np.exp(grid), np.exp(grid), np.linspace(0.005, 0.995, 100))
+    density = fast**2 * slow**2 * p * (1 - p) * (np.sign(fast - slow) + 1)
+    other = 1 if second == "Gamma(2, 1)" else 1.05
+    density *= np.exp(-fast - other * slow) + np.exp(-other * fast - slow)
+    for x in data.time:
+        density *= p * fast * np.exp(-fast * x) + (1 - p) * slow * np.exp(-slow * x)
+    assert (post.draws["rate1"] >= post.draws["rate2"]).all()
+    for name, values in zip(TWO_RATES.parameters, (fast, slow, p)):
+        expected = (density * values).sum() / density.sum()
+        assert post.estimate(of=name) == pytest.approx(expected, abs=0.04 * post.risk(of=name) ** 0.5)
+
+
+def test_refusals():
+    with pytest.raises(fm.NoEstimateError, match="improper"):
+        fm.posterior("GeneralizedLinearExponential()", RELIEF, "jeffreys")
+    post = fm.posterior("GeneralizedLinearExponential()", RELIEF, REFERENCE["mcmc"][1]["prior"])
+    with pytest.raises(fm.NoEstimateError, match="few draws dominate"):
+        post.estimate(fm.Linex(-40), of="alpha")
+    with pytest.raises(fm.NoEstimateError, match="theta.*infinite"):
+        post.estimate(fm.KLoss())

@@ -1,0 +1,87 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import fastmix as fm
+
+DATA = fm.TypeII(50, 40).sample(fm.Weibull(scale=10, shape=1.5), 1)
+Z = stats.norm.ppf(0.95)
+#: Each estimand, and the scale at which it takes a value, given the shape.
+QUANTITIES = {
+    "scale": lambda value, k: value,
+    fm.Reliability(5): lambda value, k: 5 / (-math.log(value)) ** (1 / k),
+    fm.Hazard(5): lambda value, k: (k * 5 ** (k - 1) / value) ** (1 / k),
+    fm.ReversedHazard(5): lambda value, k: (
+        5 / optimize.brentq(lambda z: k * z / 5 / math.expm1(z) - value, 1e-9, 50) ** (1 / k)
+    ),
+    fm.Quantile(0.1): lambda value, k: value / (-math.log(0.9)) ** (1 / k),
+    fm.MeanLife(): lambda value, k: value / math.gamma(1 + 1 / k),
+}
+
+
+def loglik(scale, shape):
+    twin = stats.weibull_min(shape, scale=scale)
+    return DATA.count @ np.where(DATA.failed, twin.logpdf(DATA.time), twin.logsf(DATA.time))
+
+
+def covariance(function, point):
+    steps = np.diag(1e-4 * np.array(point))
+    signs = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+    second = [[sum(a * b * function(*(point + a * i + b * j)) for a, b in signs) for j in steps] for i in steps]
+    return np.linalg.inv(-np.array(second) / np.outer(2 * np.diag(steps), 2 * np.diag(steps)))
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return fm.mle("Weibull()", DATA)
+
+
+def test_the_covariance_is_the_inverse_curvature(fit):
+    np.testing.assert_allclose(fit.cov, covariance(loglik, list(fit.estimate().values())), rtol=1e-5)
+
+
+@pytest.mark.parametrize("of", QUANTITIES, ids=str)
+def test_wald_log_and_profile_intervals_match_a_refit_in_the_quantity(fit, of):
+    def refitted(value, shape):
+        return loglik(QUANTITIES[of](value, shape), shape)
+
+    value, shape = fit.estimate(of=of), fit.estimate(of="shape")
+    assert QUANTITIES[of](value, shape) == pytest.approx(fit.estimate(of="scale"), rel=1e-9)
+    reach = Z * math.sqrt(covariance(refitted, [value, shape])[0, 0]) * np.array([-1, 1])
+    assert fit.interval(0.9, kind="wald", of=of) == pytest.approx(value + reach, rel=1e-5)
+    if isinstance(of, fm.Reliability):
+        linked = stats.logistic.cdf(stats.logistic.ppf(value) + reach / value / (1 - value))
+    else:
+        linked = value * np.exp(reach / value)
+    assert fit.interval(0.9, of=of) == pytest.approx(linked, rel=1e-5)
+    for end in fit.interval(0.9, kind="profile", of=of):
+        low = 5.001 * end if isinstance(of, fm.ReversedHazard) else 0.5
+        best = optimize.minimize_scalar(lambda k, end=end: -refitted(end, k), bounds=(low, 4), options={"xatol": 1e-8})
+        assert 2 * (fit.loglik + best.fun) == pytest.approx(Z * Z, abs=1e-5)
+
+
+def test_the_parametric_bootstrap_has_the_known_law():
+    fit = fm.mle("Exponential()", DATA)
+    law = stats.invgamma(40, scale=40 * fit.estimate(of="rate"))
+    found = fit.interval(0.9, kind="bootstrap", of="rate", scheme="TypeII(50, 40)", resamples=40_000)
+    assert found == pytest.approx(law.interval(0.9), rel=0.006)
+
+
+def test_the_plain_bootstrap_resamples_units_and_follows_its_seed():
+    fit, rng = fm.mle("Exponential()", DATA), np.random.default_rng(0)
+    counts = rng.multinomial(50, DATA.count / 50, 40_000)
+    expected = np.quantile(counts @ DATA.failed / (counts @ DATA.time), [0.05, 0.95])
+    assert fit.interval(0.9, kind="bootstrap", resamples=40_000)["rate"] == pytest.approx(expected, rel=0.008)
+    assert (
+        fit.interval(kind="bootstrap", seed=1)
+        == fit.interval(kind="bootstrap", seed=1)
+        != fit.interval(kind="bootstrap")
+    )
+
+
+def test_an_infinite_mean_is_refused():
+    fit = fm.mle("Lomax(rate=1)", fm.LifeData([3, 50, 800]))
+    with pytest.raises(fm.NoEstimateError, match="MeanLife.. is infinite"):
+        fit.estimate(of=fm.MeanLife())
