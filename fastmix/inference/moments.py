@@ -13,7 +13,7 @@ from fastmix.errors import NoEstimateError
 from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import spans
-from fastmix.inference.tails import DISTANCES, Flags, Tails, never_falls
+from fastmix.inference.tails import DISTANCES, Flags, Tails, never_falls, prior_slopes
 from fastmix.losses import Linex, Loss
 from fastmix.quantities import Estimand, Reliability, is_real
 from fastmix_kernels.records import Floats
@@ -37,6 +37,7 @@ class Moments:
             order = (far[1] - far[2]) / (DISTANCES[2] - DISTANCES[1]) - 1e-6
         orders = np.where(never_falls(far, least=-math.inf), order, math.inf).reshape(2, size, *far.shape[2:])
         orders[1, self._tails.model._sticks :] = math.inf
+        orders[np.isinf(prior_slopes(self._tails.model, self._tails.prior)).T] = math.inf
         return orders
 
     @cached_property
@@ -48,7 +49,9 @@ class Moments:
                 near, far = tails.log_density(np.outer(_FAR_RATES, np.eye(len(tails.model.parameters))[span[0]]))
                 with np.errstate(all="ignore"):
                     gap = np.diff(np.exp(_FAR_RATES))[0] * np.exp(tails.origin[:, span[0], : tails.shape[1]])
-                    decays[span[0]] = np.where(far > -math.inf, (near - far) / gap, math.inf)
+                    own = tails.prior.each[span[0]]
+                    least = math.inf if isinstance(own, priors.Normal) else getattr(own, "rate", 0.0)
+                    decays[span[0]] = np.where(far > -math.inf, np.maximum((near - far) / gap, least), math.inf)
         return decays
 
     def infinite(self, loss: Loss, estimand: Estimand) -> tuple[Flags, Flags]:

@@ -14,10 +14,10 @@ from fastmix.families.model import Model
 from fastmix.inference.blocks import pack
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import spans
-from fastmix.inference.tails import Flags, Tails, never_falls, prior_slopes, rays
+from fastmix.inference.tails import Flags, Tails, never_falls, own_segments, prior_slopes, rays
 from fastmix_kernels.far_points import EARLIEST, LATEST, TRUNCATED, UNITS
 from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import INTERVALS, SURVIVORS, UNLABELLED, Floats
+from fastmix_kernels.records import INTERVALS, SURVIVORS, Floats
 
 #: The data sets that have a fault, the coordinates whose priors are to blame, and the cause in words.
 Fault = tuple[Flags, Sequence[int], str]
@@ -33,12 +33,6 @@ def _limit(model: Model, direction: Floats) -> str:
         for name, domain, step in zip(model.parameters, model.domains, direction)
         if step
     )
-
-
-def _own_segments(model: Model, j: int) -> list[int]:
-    """Return the segments of exact failures that can only be component j's."""
-    alone = all(family.never_fails for k, family in enumerate(model.components) if k != j)
-    return [j, len(model.components) + UNLABELLED] if alone and not model.components[j].never_fails else [j]
 
 
 def _empty(tails: Tails, j: int, blamed: list[int]) -> Iterator[Fault]:
@@ -79,7 +73,7 @@ def _level_rays(tails: Tails, moving: range) -> Iterator[Fault]:
 def _few_times(tails: Tails, j: int, span: range, loose: bool) -> Iterator[Fault]:
     """One failure time cannot settle two parameters. The ridge that it leaves is curved, so integrate across it."""
     model, survey, slopes = tails.model, tails.survey, prior_slopes(tails.model, tails.prior)
-    exact = _own_segments(model, j)
+    exact = own_segments(model, j)
     both = exact + [segment + len(model.components) + INTERVALS for segment in exact]
     units = survey[UNITS, exact].sum(axis=0)
     tied = survey[EARLIEST, exact].min(axis=0) >= survey[LATEST, exact].max(axis=0)
@@ -113,8 +107,11 @@ def _faults(tails: Tails) -> Iterator[Fault]:
         if blamed[j]:
             yield from _empty(tails, j, blamed[j])
     for j, (family, span) in enumerate(zip(model.components, spans(model))):
-        if blamed[j] and not (family.parameters == (family.conjugate,) and _has_gamma_factor(tails, j)):
-            yield from _level_rays(tails, span)
+        if (
+            blamed[j]
+            and (unsettled := ~(_has_gamma_factor(tails, j) & (family.parameters == (family.conjugate,)))).any()
+        ):
+            yield from ((flags & unsettled, names, cause) for flags, names, cause in _level_rays(tails, span))
         if len(span) == 2:
             yield from _few_times(tails, j, span, bool(blamed[j]))
     for i in range(model._sticks, len(loose)):
@@ -122,11 +119,11 @@ def _faults(tails: Tails) -> Iterator[Fault]:
             yield from _level_rays(tails, range(i, i + 1))
 
 
-def _has_gamma_factor(tails: Tails, j: int) -> bool:
-    """Whether every data set has a failure inside the support, whose λ exp(-λ h) settles a conjugate parameter."""
+def _has_gamma_factor(tails: Tails, j: int) -> Flags:
+    """Whether each data set has a failure inside the support, whose λ exp(-λ h) settles a conjugate parameter."""
     survey, (lower, upper) = tails.survey, tails.model.components[j].formula.log_support
     inside = (survey[LATEST, j] > lower) & (survey[EARLIEST, j] < upper)
-    return bool(inside.all() and not survey[TRUNCATED].any())
+    return inside & ~survey[TRUNCATED].any(axis=0)
 
 
 def improper(tails: Tails) -> Flags:

@@ -20,7 +20,7 @@ from fastmix_kernels import far_points
 from fastmix_kernels.far_points import EARLIEST, LATEST
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.prior_density import BETA, GAMMA, GAUSSIAN
-from fastmix_kernels.records import Block, Floats
+from fastmix_kernels.records import INTERVALS, UNLABELLED, Block, Floats
 from fastmix_kernels.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
 
 Flags = NDArray[np.bool_]
@@ -73,6 +73,12 @@ def placed(model: Model, location: Floats, log_spread: Floats, log_reach: Floats
     return u
 
 
+def own_segments(model: Model, j: int) -> list[int]:
+    """Return the segments of exact failures that can only be component j's."""
+    alone = all(family.never_fails for k, family in enumerate(model.components) if k != j)
+    return [j, len(model.components) + UNLABELLED] if alone and not model.components[j].never_fails else [j]
+
+
 def never_falls(values: Floats, least: float = -LEVEL, bend: float = LEVEL) -> Flags:
     """Whether three log densities, along the first axis, lie on a line that rises by at least `least` at each step."""
     with np.errstate(invalid="ignore"):
@@ -99,10 +105,18 @@ class Tails:
 
     @cached_property
     def origin(self) -> Floats:
-        """Coordinates [batches, D, 8] at which no component's cumulative hazard is large at any of the times."""
-        ends = np.stack([self.survey[LATEST].max(axis=0), self.survey[EARLIEST].min(axis=0)])
+        """Coordinates [batches, D, 8] at which each component's cumulative hazard is at most 1 where it matters.
+
+        In a mixture that is at the component's own failures, if it has any; otherwise it is at all the times.
+        """
+        n, survey = len(self.model.components), self.survey
+        ends = np.stack([survey[LATEST].max(axis=0), survey[EARLIEST].min(axis=0)])
         ends = np.where(np.isfinite(ends), ends, 0) + np.zeros(WIDTH)
         location = ends[[int(family.formula.reversed) for family in self.model.components]]
+        for j, family in enumerate(self.model.components if n > 1 else ()):
+            own = [segment + shift for segment in own_segments(self.model, j) for shift in (0, n + INTERVALS)]
+            end = survey[EARLIEST, own].min(axis=0) if family.formula.reversed else survey[LATEST, own].max(axis=0)
+            location[j] = np.where(np.isfinite(end), end, location[j])
         return placed(self.model, location, np.zeros_like(location), np.log(np.maximum(abs(ends).max(axis=0), 1)))
 
     def log_density(self, steps: Floats, batches: slice = slice(None)) -> Floats:

@@ -116,7 +116,7 @@ def _log_mean(model: Model, component: int, u: Floats, step: float) -> tuple[Lan
         level, log_mass = _mean_node(-3.75 + node * step)
         y = invert(model, component, u, splat(level), where(abs(y) < math.inf, y, 0))
         even, odd, node = odd, logaddexp(even, y + log_mass), node + 1
-        going = (y + log_mass > odd - 40) & (y < math.inf)
+        going = (y + log_mass >= odd - 40) & (y < math.inf)
         if level > 18.4 or (level > 3 and not some(going)):
             endless = going | (y == math.inf)
             error = where(endless, 0, abs(even - odd))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp, log
-from fastmix_kernels.lanes import WIDTH, Lanes, add_to, lane, largest, load, scratch, splat, store, where
+from fastmix_kernels.lanes import WIDTH, Lanes, add_to, lane, largest, load, scratch, store, where
 from fastmix_kernels.posterior_density import Density, log_density
 from fastmix_kernels.proposal import Proposal, log_proposal
 from fastmix_kernels.records import Floats
@@ -80,11 +80,11 @@ def independence_walk(
 
 
 @kernel
-def gibbs_walk(density: Density, z: Floats, log_step: Floats, gain: float, noise: Floats, out: Floats) -> None:
+def gibbs_walk(density: Density, z: Floats, noise: Floats, out: Floats) -> None:
     """Run a chain in each lane: a random-walk Metropolis step for each position in turn.
 
     `noise` [2, sweeps, D, 8] holds symmetric steps and standard exponentials, and `out` [sweeps, D, 8] gets the
-    coordinates. In warm-up, a positive `gain` steers `log_step` [D, 8] towards an acceptance rate of 0.44.
+    coordinates.
     """
     size = len(z)
     u, trial = scratch(size, WIDTH), scratch(size, WIDTH)
@@ -92,12 +92,11 @@ def gibbs_walk(density: Density, z: Floats, log_step: Floats, gain: float, noise
     for sweep in range(len(out)):
         for a in range(size):
             old = load(z, a)
-            add_to(exp(load(log_step, a)) * load(noise, 0, sweep, a), z, a)
+            add_to(load(noise, 0, sweep, a), z, a)
             value = log_density(density, z, trial)
             accepted = value + load(noise, 1, sweep, a) > current
             current = where(accepted, value, current)
             store(where(accepted, load(z, a), old), z, a)
-            add_to(gain * where(accepted, splat(0.56), -0.44), log_step, a)
             for b in range(size):
                 store(where(accepted, load(trial, b), load(u, b)), u, b)
         for a in range(size):

@@ -1,12 +1,13 @@
 """Lindley's and Tierney and Kadane's methods."""
 
+import numpy as np
 import pytest
 
 import fastmix as fm
 from tests.reference import REFERENCE
 
 BOTH = pytest.mark.parametrize("method", ["lindley", "tierney-kadane"])
-LOSSES = [fm.SquaredError(), fm.Linex(-0.5), fm.Entropy(1), fm.KLoss(), fm.Precautionary()]
+LOSSES = [fm.SquaredError(), fm.Linex(0.5), fm.Entropy(1), fm.KLoss(), fm.Precautionary()]
 GLE_PRIOR = {"alpha": "Gamma(1, 1)", "theta": "Gamma(0.05, 0.05)", "lam": "Gamma(4, 4)"}
 
 
@@ -21,14 +22,15 @@ def test_reference_values(method):
 
 @BOTH
 @pytest.mark.parametrize("of", ["rate1", "p1", fm.Reliability(0.5), fm.Hazard(0.5), fm.Quantile(0.3)], ids=str)
-def test_a_large_sample_recovers_the_exact_shift_from_the_mle(method, of):
+def test_a_large_sample_gives_nearly_the_exact_answers(method, of):
     model = fm.Mixture(fm.WeibullPH(shape=1.2), fm.Rayleigh())
     data = fm.TypeII(3000, 2700).sample(model.at(rate1=2, rate2=3, p1=0.45), 1)
     prior = {"rate1": "Gamma(5, 1)", "rate2": "Gamma(2, 1)", "p1": "Beta(1.5, 4)"}
     exact, post = (fm.posterior(model, data, prior, name) for name in ("exact", method))
-    centre = fm.mle(model, data).estimate(of=of)
+    # The MLE is off by about sd / √n, and the approximations by about sd / n.
+    tolerance = 5 * exact.risk(of=of) ** 0.5 / data.n
     for loss in LOSSES:
-        assert post.estimate(loss, of=of) - centre == pytest.approx(exact.estimate(loss, of=of) - centre, rel=0.05)
+        assert post.estimate(loss, of=of) == pytest.approx(exact.estimate(loss, of=of), abs=tolerance)
         assert post.risk(loss, of=of) == pytest.approx(exact.risk(loss, of=of), rel=0.07)
 
 
@@ -59,3 +61,17 @@ def test_linex_warns_where_the_prior_does_not_guarantee_it(method):
     post = fm.posterior("Weibull()", fm.datasets.relief_times(), prior, method)
     with pytest.warns(fm.FastmixWarning, match="may not exist"):
         assert post.estimate(fm.Linex(-0.5), of="shape") > post.estimate(of="shape")
+
+
+@pytest.mark.parametrize("method", ["lindley", "tierney-kadane", "mcmc"])
+def test_another_components_early_failure_does_not_make_a_moment_look_infinite(method):
+    model, times = (
+        "Mixture(InverseChen(beta=1.5), Lomax(rate=1))",
+        [list(np.linspace(0.7, 3, 20)), [0.02, 0.3, 0.5] * 5],
+    )
+    post, exact = (
+        fm.posterior(model, fm.LifeData.from_failures(times), "jeffreys", name) for name in (method, "exact")
+    )
+    assert post.estimate(fm.Linex(-0.5), of="lam1") == pytest.approx(
+        exact.estimate(fm.Linex(-0.5), of="lam1"), rel=0.01
+    )

@@ -18,6 +18,8 @@ from fastmix_kernels.records import Floats
 MIN_DRAWS, MAX_CHAINS, MAX_VALUES = 8, 1024, 200_000_000
 #: Batches whose random numbers are drawn at once; they should fit in the processor's cache.
 _MAX_BATCHES = 1024
+#: Chains start from points that already follow the posterior closely.
+_GIBBS_BURN_IN = 100
 #: Fills its chains' part of the output, and pauses after each kernel call.
 Walker = Iterator[None]
 
@@ -57,16 +59,16 @@ def _independence(landscape: Landscape, tuned: Tuned, out: Floats, rng: np.rando
 def _gibbs_chains(landscape: Landscape, tuned: Tuned, out: Floats, rng: np.random.Generator) -> Walker:
     (size, chains, draws), z = out.shape, _starts(tuned, rng)[0]
     precision = (np.linalg.inv(tuned.proposal.root) ** 2).sum(axis=1)
-    log_step = np.diff(tuned.proposal.cumulative, prepend=0) @ np.log(2.4 / np.sqrt(precision))
-    log_step = np.repeat(log_step[:, None], WIDTH, axis=1)
+    lengths, chance = 2.4 / np.sqrt(precision), np.diff(tuned.proposal.cumulative, prepend=0) ** 0.5
     most = min(1 + ROWS_PER_CALL // (landscape.cost * size), _MAX_BATCHES)
-    done = -min(100 + draws // 10, 1000)
+    done = -_GIBBS_BURN_IN
     while done < draws:
         shape = (min(most, -done if done < 0 else draws - done), size, WIDTH)
-        # Steps of mixed lengths cross both a narrow peak and a long tail.
-        steps = rng.standard_normal(shape) * np.exp(rng.standard_normal(shape))
+        # Each sweep takes its step lengths from a random part, so as to cross both a narrow peak and a long tail.
+        part = rng.choice(len(chance), (shape[0], WIDTH), p=chance / chance.sum())
+        steps = rng.standard_normal(shape) * lengths[part].transpose(0, 2, 1)
         noise, drawn = np.stack([steps, rng.standard_exponential(shape)]), np.empty(shape)
-        walks.gibbs_walk(landscape.density, z, log_step, 0.03 * (done < 0), noise, drawn)
+        walks.gibbs_walk(landscape.density, z, noise, drawn)
         if done >= 0:
             out[:, :, done : done + len(drawn)] = drawn.transpose(1, 2, 0)[:, :chains]
         done += len(drawn)

@@ -120,3 +120,13 @@ def test_five_thousand_survivors_agree_with_the_sampler():
 def test_what_has_no_exact_posterior_is_refused(model, prior, error, complaint):
     with pytest.raises(error, match=complaint):
         fm.posterior(model, fm.LifeData([1, 2], component=[1, 1]), prior, "exact")
+
+
+def test_quantities_whose_mean_is_infinite_say_so_and_keep_their_median():
+    post = fm.posterior("Lomax(rate=1)", fm.LifeData(np.expm1([0.1, 0.2, 0.3, 0.4])), "jeffreys")
+    for of in (fm.MeanLife(), fm.Quantile(0.5)):
+        with pytest.raises(fm.NoEstimateError, match="infinite"):
+            post.estimate(of=of)
+    assert post.estimate("AbsoluteError", of=fm.MeanLife()) == pytest.approx(
+        1 / (stats.gamma(4).median() - 1), rel=1e-4
+    )

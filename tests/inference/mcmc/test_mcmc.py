@@ -26,7 +26,7 @@ def test_every_answer_agrees_with_the_exact_posterior(sampler):
     model = "Mixture(InverseChen(beta=1.2), InverseCompoundRayleigh(beta=2.5))"
     exact = fm.posterior(model, fm.datasets.inverse_chen_example(), "jeffreys")
     post = fm.posterior(model, exact.data, "jeffreys", "mcmc", draws=50_000, sampler=sampler)
-    for of in ("lam1", "p1", fm.Reliability(2), fm.ReversedHazard(2), fm.Quantile(0.5)):
+    for of in ("lam1", "p1", fm.Reliability(2), fm.ReversedHazard(2), fm.MeanLife()):
         sd = exact.risk(of=of) ** 0.5
         for loss in ("SquaredError", "Linex(1)", "Entropy(0.5)", "KLoss", "Precautionary", "AbsoluteError"):
             assert post.estimate(loss, of=of) == pytest.approx(exact.estimate(loss, of=of), abs=0.03 * sd)
