@@ -10,7 +10,7 @@ from scipy import optimize
 import fastmix as fm
 from fastmix.families.family import BUILT_IN
 from fastmix.inference.blocks import pack
-from fastmix.inference.maximum import maximise_block
+from fastmix.inference.maximum import likelihood_model, maximise_block
 from fastmix_kernels.likelihood import evaluate_likelihoods
 from fastmix_kernels.slots import DENSITY, SURVIVAL
 
@@ -42,7 +42,7 @@ KINDS = {"one family": one_family, "labelled": two_components, "unlabelled": two
 
 def scipy_maximum(model, data, truth):
     """BFGS and then Nelder-Mead, in logs and logits, on the likelihood that the tests hold against mpmath."""
-    packed, block, out = model._packed(DENSITY, SURVIVAL), pack(model, data), np.empty((1, 8))
+    packed, block, out = likelihood_model(model, DENSITY, SURVIVAL), pack(model, data), np.empty((1, 8))
 
     def deviance(u):
         evaluate_likelihoods(packed, block, np.repeat(u[None, :, None], 8, axis=2), 0, out[None])

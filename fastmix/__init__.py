@@ -1,42 +1,47 @@
-"""Fast inference from censored life tests."""
+"""Fast inference from censored life tests. Each name is imported when it is first used."""
 
-from fastmix import plots, priors
-from fastmix.data.kaplan_meier import kaplan_meier
-from fastmix.data.lifedata import LifeData
-from fastmix.data.reading import read_data
-from fastmix.errors import DataError, FastmixError, FastmixWarning, ModelError, NoEstimateError
-from fastmix.families.catalogue import (
-    BurrXII,
-    Chen,
-    Exponential,
-    Gamma,
-    GeneralizedExponential,
-    GeneralizedLinearExponential,
-    Gompertz,
-    InverseChen,
-    InverseCompoundRayleigh,
-    InverseWeibull,
-    LogLogistic,
-    LogNormal,
-    Lomax,
-    NeverFails,
-    PowerFunction,
-    Rayleigh,
-    Weibull,
-    WeibullPH,
-)
-from fastmix.families.family import family
-from fastmix.families.mixture import Mixture
-from fastmix.inference.comparison import compare
-from fastmix.inference.goodness import goodness_of_fit
-from fastmix.inference.mle import mle
-from fastmix.inference.posterior import posterior
-from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
-from fastmix.published import datasets
-from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
-from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
-from fastmix.study.study import Study, load_results
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from fastmix.version import __version__
+
+if TYPE_CHECKING:
+    from fastmix import plots, priors
+    from fastmix.data.kaplan_meier import kaplan_meier
+    from fastmix.data.lifedata import LifeData
+    from fastmix.data.reading import read_data
+    from fastmix.errors import DataError, FastmixError, FastmixWarning, ModelError, NoEstimateError
+    from fastmix.families.catalogue import (
+        BurrXII,
+        Chen,
+        Exponential,
+        Gamma,
+        GeneralizedExponential,
+        GeneralizedLinearExponential,
+        Gompertz,
+        InverseChen,
+        InverseCompoundRayleigh,
+        InverseWeibull,
+        LogLogistic,
+        LogNormal,
+        Lomax,
+        NeverFails,
+        PowerFunction,
+        Rayleigh,
+        Weibull,
+        WeibullPH,
+    )
+    from fastmix.families.family import family
+    from fastmix.families.mixture import Mixture
+    from fastmix.inference.comparison import compare
+    from fastmix.inference.goodness import goodness_of_fit
+    from fastmix.inference.mle import mle
+    from fastmix.inference.posterior import posterior
+    from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
+    from fastmix.published import datasets
+    from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
+    from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
+    from fastmix.study.study import Study, load_results
 
 __all__ = [
     "AbsoluteError",
@@ -95,3 +100,36 @@ __all__ = [
     "priors",
     "read_data",
 ]
+
+#: Where each name lives; those not listed are families.
+_HOMES = {
+    "data.kaplan_meier": "kaplan_meier",
+    "data.lifedata": "LifeData",
+    "data.reading": "read_data",
+    "errors": "DataError FastmixError FastmixWarning ModelError NoEstimateError",
+    "families.family": "family",
+    "families.mixture": "Mixture",
+    "inference.comparison": "compare",
+    "inference.goodness": "goodness_of_fit",
+    "inference.mle": "mle",
+    "inference.posterior": "posterior",
+    "losses": "AbsoluteError Entropy KLoss Linex Precautionary SquaredError",
+    "quantities": "Hazard MeanLife Quantile Reliability ReversedHazard",
+    "schemes": "Complete HybridI HybridII Progressive TypeI TypeII",
+    "study.study": "Study load_results",
+}
+_MODULES = {"datasets": "published.datasets", "plots": "plots", "priors": "priors"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    home = _MODULES.get(name) or next(
+        (key for key, names in _HOMES.items() if name in names.split()), "families.catalogue"
+    )
+    module = importlib.import_module(f"{__name__}.{home}")
+    return globals().setdefault(name, module if name in _MODULES else getattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -10,6 +10,7 @@ from fastmix.errors import ModelError, NoEstimateError
 from fastmix.inference.blocks import pack
 from fastmix.inference.description import describe
 from fastmix.inference.fit import Fit
+from fastmix.inference.maximum import likelihood_model
 from fastmix.inference.posterior import Posterior
 from fastmix.losses import AbsoluteError, Loss, SquaredError
 from fastmix.quantities import Estimand
@@ -115,6 +116,6 @@ def _log_likelihood(post: Posterior, values: dict[str, float]) -> float:
         distribution = post.model.at(**values)
     except ModelError:  # an estimate is missing, or the weights' separate estimates add up to more than 1
         return math.nan
-    out, packed = np.empty((1, 1, WIDTH)), distribution._packed(DENSITY, SURVIVAL)
+    out, packed = np.empty((1, 1, WIDTH)), likelihood_model(distribution, DENSITY, SURVIVAL)
     evaluate_likelihoods(packed, pack(post.model, post.data), np.empty((1, 0, WIDTH)), 0, out)
     return float(out[0, 0, 0])

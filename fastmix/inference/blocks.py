@@ -13,6 +13,7 @@ from fastmix.families.family import Family
 from fastmix.families.mixture import components_of
 from fastmix.families.model import Model
 from fastmix_kernels import packing
+from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Block, Integers
 from fastmix_kernels.slots import DENSITY
 
@@ -43,7 +44,12 @@ def pack(model: Model, data: LifeData, pooled: bool = True) -> Block:
     if not (unbounded and data.time[data.time.argmin()] > 0):
         _check_support(model, data, component_of[data.codes])
     rows = packing.Columns(data.time, data.failed, data.codes, data.count, data.upper, data.entry)
-    return Block(*packing.pack(rows, component_of, len(model.components), pooled), pooled)
+    edges = np.zeros((1, 2 * len(model.components) + 4), np.int64)
+    # A row of the data may take three places, and each segment may end in a padded pair of rows.
+    room = np.zeros((2, 3 * len(data.time) // (WIDTH if pooled else 1) + 2 * edges.size, WIDTH))
+    packing.pack(rows, component_of, Block(room[0], room[1], edges, pooled))
+    end = edges.item(-1)
+    return Block(room[0, :end], room[1, :end], edges, pooled)
 
 
 def _density_at_zero(family: Family) -> float | None:

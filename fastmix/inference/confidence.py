@@ -33,7 +33,7 @@ def normal_quantile(level: float) -> float:
 def described_parameters(model: Model, fits: Maxima, level: float | None) -> Floats:
     """Return [batches, D, rows, 8], with the rows of the kernels' `wald`; only the estimate if `level` is None."""
     out = np.empty((len(fits.u), len(model.parameters), 1 if level is None else wald.N_ROWS, WIDTH))
-    wald.describe_parameters(climbing_model(model), fits, normal_quantile(level or 0.5), out)
+    wald.describe_parameters(model._packed(), fits, normal_quantile(level or 0.5), out)
     return out
 
 

@@ -8,12 +8,12 @@ from fastmix.families.model import Model
 from fastmix.inference.approximation import ApproximateEstimator, ApproximatePosterior, Approximation, Expectations
 from fastmix.inference.endings import no_estimate
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.maximum import climbing_model, maximise_block
+from fastmix.inference.maximum import climbing_model, likelihood_model, maximise_block
 from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
 from fastmix_kernels import lindley, reasons
 from fastmix_kernels.cholesky import EDGE
 from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.likelihood import MAX_THIRD_ORDER_SIZE
+from fastmix_kernels.mixed_likelihood import MAX_THIRD_ORDER_SIZE
 from fastmix_kernels.newton import BOUNDARY
 from fastmix_kernels.records import Block, Floats
 from fastmix_kernels.slots import DENSITY, SURVIVAL
@@ -51,7 +51,7 @@ class Lindley(Approximation):
         self.fits = maximise_block(model, block, polish=False)
         self.status = np.where(self.fits.status == BOUNDARY, reasons.ON_BOUNDARY, self.fits.status)
         self.covariance, self.drift = np.empty((len(block.edges), size, size, WIDTH)), np.empty_like(self.fits.u)
-        packed, terms = model._packed(DENSITY + 3, SURVIVAL + 3), prior.terms(model, of_coordinates=True)
+        packed, terms = likelihood_model(model, DENSITY + 3, SURVIVAL + 3), prior.terms(model, of_coordinates=True)
         lindley.expand(packed, block, terms, self.fits.u, self.covariance, self.drift)
 
     def expectations(self, estimand: Estimand) -> Expectations:

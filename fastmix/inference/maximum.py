@@ -6,26 +6,42 @@ import numpy as np
 
 from fastmix.families.family import Family
 from fastmix.families.model import Model
+from fastmix.inference.coarsening import coarsened
 from fastmix.inference.ordering import median_order, reorder
 from fastmix.inference.start_plan import led_by, start_plan
 from fastmix_kernels import maximum, records
 from fastmix_kernels.jets import jet_size
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.likelihood import evaluate_likelihoods
+from fastmix_kernels.linking import address_of
 from fastmix_kernels.maximum import Maxima
+from fastmix_kernels.mixed_likelihood import add_mixture
+from fastmix_kernels.newton import CONVERGED
 from fastmix_kernels.records import INTERVALS, SURVIVORS, UNLABELLED, Block, Floats
 from fastmix_kernels.slots import CUMULATIVE, DENSITY, LOG_CUMULATIVE_JET, SURVIVAL
 from fastmix_kernels.starts import Starts
 
-__all__ = ["Maxima", "climbing_model", "maximise_block", "starts_for"]
+__all__ = ["Maxima", "climbing_model", "likelihood_model", "maximise_block", "starts_for"]
 
 
 @lru_cache(maxsize=256)
-def climbing_model(model: Model, slots: frozenset[int] = frozenset()) -> records.Model:
-    """Return the kernels' model with all that starting and climbing need, and these slots too."""
+def likelihood_model(model: Model, *slots: int) -> records.Model:
+    """Return the kernels' model with these slots, and able to take the likelihood of any data."""
+    packed, rows = model._packed(*slots), np.empty((0, WIDTH))
+    block = Block(rows, rows, np.empty((0, 0), np.int64), True)
+    return packed._replace(mixed=address_of(add_mixture, packed, block, 0, rows, 0, rows))
+
+
+@lru_cache(maxsize=256)
+def climbing_model(model: Model, slots: frozenset[int] = frozenset(), simple: bool = False) -> records.Model:
+    """Return the kernels' model with all that starting and climbing need, and these slots too.
+
+    A `simple` one takes only the likelihood of one family with no failure known to an interval.
+    """
     if any(family.conjugate in family.parameters for family in model.components):
         slots |= {CUMULATIVE, LOG_CUMULATIVE_JET}
-    return model._packed(*sorted(slots | {DENSITY + 2, SURVIVAL + 2}))
+    wanted = sorted(slots | {DENSITY + 2, SURVIVAL + 2})
+    return model._packed(*wanted) if simple else likelihood_model(model, *wanted)
 
 
 def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
@@ -38,6 +54,10 @@ def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
     # A block of several batches may come from a study, whose results must not depend on how batches are grouped.
     censored = filled[n + SURVIVORS] or not block.pooled
     return unlabelled, any(filled[:n] + filled[n + INTERVALS : 2 * n + INTERVALS]), censored
+
+
+def _has_intervals(block: Block) -> bool:
+    return bool((block.edges[:, 1 + INTERVALS] < block.edges[:, -1]).any())
 
 
 def starts_for(model: Model, block: Block) -> Starts:
@@ -62,7 +82,14 @@ def maximise_block(model: Model, block: Block, *, polish: bool = True, near: Flo
         np.empty((batches, size, WIDTH)),
         np.empty((batches, n, WIDTH)),
     )
-    packed, starts = climbing_model(model), starts_for(model, block)
+    if n == 1:
+        intervals = block.edges.item(1 + INTERVALS) < block.edges.item(5) if batches == 1 else _has_intervals(block)
+        packed, starts = climbing_model(model, simple=not intervals), start_plan(model, False, True, True)
+    else:
+        packed, starts = climbing_model(model), starts_for(model, block)
+        if near is None and block.pooled and starts.usual > 3 and (coarse := coarsened(block)):
+            guess = maximise_block(model, coarse, polish=False)
+            near = guess.u[0, :, 0] if guess.status.item(0) == CONVERGED else None
     maximum.maximise(packed, block, starts if near is None else led_by(starts, near), polish, fits)
     if n > 1 and _sort_by_median(model, block, fits):
         evaluate_likelihoods(packed, block, fits.u, 2, fits.jet)

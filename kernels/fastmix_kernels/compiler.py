@@ -36,6 +36,9 @@ def _decorator(linked: bool = False, **flags: Any) -> Callable[[Function], Funct
         dispatcher = cast(Any, numba.njit)(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
         dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__), linked)
         dispatcher.compile = _without_collection()(dispatcher.compile)
+        # Numba would compile a function again for each literal integer that it is passed.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
         return cast(Function, dispatcher)
 
     return decorate
@@ -47,9 +50,8 @@ kernel = _decorator(nogil=True, _nrt=False)
 inner = _decorator(linked=True, no_cpython_wrapper=True, _nrt=False)
 #: Called from other kernels only, and small enough to copy into each.
 inline = _decorator(no_cpython_wrapper=True, _nrt=False, forceinline=True)
-#: Like `kernel` and `inner`, for those whose working memory has no small bound: they may call `np.empty`.
+#: Like `kernel`, where working memory has no small bound: it may call `np.empty`.
 allocating_kernel = _decorator(nogil=True, _nrt=True)
-allocating_inner = _decorator(linked=True, no_cpython_wrapper=True, _nrt=True)
 
 
 def shared(function: Function) -> Function:

@@ -26,7 +26,7 @@ from fastmix_kernels.lanes import (
 from fastmix_kernels.records import Block, Floats, Integers, Model
 from fastmix_kernels.special import digamma, stirling_error
 
-MAX_SURVIVORS, MAX_NODES = 200, 256
+MAX_SURVIVORS, MAX_NODES = 400, 512
 #: Past this |q| the series for E exp(-q p) cancels.
 MAX_WEIGHT_SLOPE = 8.0
 # The rule's error, and what its range leaves out, are each about exp(-_DEPTH).

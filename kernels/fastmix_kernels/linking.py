@@ -10,11 +10,13 @@ from typing import Any
 
 import numba
 from llvmlite import binding, ir
+from numba.core import cgutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from fastmix_kernels.cache import compile_listeners, entry_name, read, write
+from fastmix_kernels.lanes import intrinsic
 
 _SYMBOL = "fastmix.entry."
 #: A callee of fewer instructions is copied into its callers, where it may be inlined.
@@ -49,6 +51,27 @@ def _load(name: str, context: Any) -> Any:
     if entry is None or not all(_load(callee, context) for callee in entry[0]):
         return None
     return _publish(name, CompileResult._rebuild(context, *entry[1]))
+
+
+def address_of(function: Any, *examples: Any) -> int:
+    """Compile a kernel's inner function for arguments like these, and return its address for `call_at`."""
+    kinds = tuple(map(numba.typeof, examples))
+    function.compile(kinds)
+    result = function.overloads[kinds]
+    return int(result.library.get_pointer_to_function(result.fndesc.mangled_name))
+
+
+@intrinsic
+def call_at(typer: Any, address: Any, *arguments: Any) -> Any:
+    """call_at(address, *arguments): call an inner function that returns nothing."""
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        kinds, values = tuple(sig.args[1]), cgutils.unpack_tuple(builder, args[1])
+        function = builder.inttoptr(args[0], context.call_conv.get_function_type(numba.void, kinds).as_pointer())
+        context.call_conv.call_function(builder, function, numba.void, kinds, values)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, numba.types.StarArgTuple.from_types(arguments)), emit
 
 
 class CodeCache(NullCache):

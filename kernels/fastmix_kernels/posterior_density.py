@@ -8,7 +8,7 @@ log λ + log(h(anchor) + offset), which is nearly independent of the family's ot
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,6 @@ from fastmix_kernels.records import INTERVALS, UNLABELLED, Block, Floats, Model,
 from fastmix_kernels.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL, address
 
 _CHUNK = 32
-# Numba would compile a function once more for a literal 0.
-_ZERO: Any = np.int64(0)
 
 
 class Density(NamedTuple):
@@ -43,7 +41,7 @@ def log_posterior(model: Model, prior: np.ndarray, block: Block, batch: int, u: 
     log_weights(model, u, log_weight)
     value = splat(0)
     for j in range(n):
-        accumulate(model.components[j], _ZERO + DENSITY, u, block, batch, j, address(out, 0))
+        accumulate(model.components[j], DENSITY, u, block, batch, j, address(out, 0))
         for row in range(block.edges[batch, j], block.edges[batch, j + 1] if n > 1 else 0):
             value += load(block.weight, row) * load(log_weight, j)
     for segment in range(n, 2 * n + 3):
@@ -68,7 +66,7 @@ def log_posterior(model: Model, prior: np.ndarray, block: Block, batch: int, u: 
             start += count
     value += load(out, 0)
     store(splat(total(value)) if block.pooled else value, out, 0)
-    add_log_prior(prior, u, _ZERO, out)
+    add_log_prior(prior, u, 0, out)
     return where(load(out, 0) < math.inf, load(out, 0), -math.inf)
 
 
@@ -90,7 +88,7 @@ def log_density(density: Density, z: Floats, u: Floats) -> Lanes:
     for k in range(WIDTH if pooled else 1):
         for i in range(len(z)):
             store(splat(lane(load(u, i), k)) if pooled else load(u, i), single, i)
-        value = where(ramp() >= k, log_posterior(model, density.prior, density.block, _ZERO, single), value)
+        value = where(ramp() >= k, log_posterior(model, density.prior, density.block, 0, single), value)
     return value
 
 

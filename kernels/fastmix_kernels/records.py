@@ -39,6 +39,7 @@ class Model(NamedTuple):
     components: NDArray[Any]  # [K] of COMPONENT
     domain: Integers  # [D]
     sticks: int  # the first weight's coordinate; D where the weights are known
+    mixed: int = 0  # the address of `mixed_likelihood.add_mixture`, or 0 if it is not linked
 
 
 class Block(NamedTuple):

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import fastmix as fm
 from fastmix.families.model import as_model
+from fastmix.inference import maximum
 from tests import naive
 from tests.reference import REFERENCE, SHARED, needs_shared
 
@@ -138,3 +139,14 @@ def test_named_labels_need_tying_to_unlike_components():
         fm.mle("Mixture(Exponential(), Rayleigh())", data)
     fit = fm.mle(as_model("Mixture(Exponential(), Exponential())"), data)
     assert fit.estimate() == pytest.approx({"rate1": 2 / 7, "rate2": 2 / 4, "p1": 0.5})
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_trying_the_starts_on_binned_data_finds_the_same_maximum(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    x = TWO_WEIBULLS.at(scale1=1, shape1=1.5, scale2=1 + seed, shape2=5, p1=0.2 + seed / 8).rvs(6000, rng)
+    stop, entry = rng.uniform(0, 12, 6000), np.minimum(x, 0.3) * rng.random(6000) * (seed % 2)
+    data = fm.LifeData(np.minimum(x, stop + entry), x < stop + entry, entry=entry)
+    quick = fm.mle(TWO_WEIBULLS, data)
+    monkeypatch.setattr(maximum, "coarsened", lambda block: None)
+    assert quick.estimate() == pytest.approx(fm.mle(TWO_WEIBULLS, data).estimate(), rel=1e-7)

@@ -54,7 +54,7 @@ def test_a_cache_that_cannot_be_written_is_replaced_by_a_private_one(tmp_path):
 
 
 def test_importing_compiles_nothing_and_loads_no_heavy_library(tmp_path):
-    script = "import sys, fastmix; print([m for m in ('sympy', 'pandas', 'scipy.stats', 'rich') if m in sys.modules])"
+    script = "import sys; from fastmix import *; print([*{'sympy', 'pandas', 'scipy.stats', 'rich'} & {*sys.modules}])"
     assert output(script, tmp_path) == "[]\n" and not list(tmp_path.iterdir())
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import fastmix as fm
 from fastmix.inference.blocks import pack
+from fastmix.inference.maximum import likelihood_model
 from fastmix_kernels.jets import jet_size, second, third
 from fastmix_kernels.likelihood import evaluate_likelihoods
 from fastmix_kernels.slots import DENSITY, SURVIVAL
@@ -13,7 +14,7 @@ from tests import naive
 
 def jet(model, data, u, order, pooled=True):
     out = np.empty((jet_size(len(u), order), 8))
-    packed = model._packed(DENSITY + order, SURVIVAL + order)
+    packed = likelihood_model(model, DENSITY + order, SURVIVAL + order)
     evaluate_likelihoods(packed, pack(model, data, pooled), np.repeat(u[None, :, None], 8, axis=2), order, out[None])
     assert (out == out[:, :1]).all()
     return out[:, 0]
