@@ -13,7 +13,7 @@ from fastmix.families.model import Model
 from fastmix.inference.nodes import Rule
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_nodes import order_statistic
-from fastmix_kernels.exact_series import FAR
+from fastmix_kernels.exact_search import FAR
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.packing import LOG_INSTANT
 from fastmix_kernels.records import Floats

@@ -52,6 +52,8 @@ class Job:
     def __init__(self, definition: Definition, keep: bool = False) -> None:
         self.definition, self.keep, self.layout = definition, keep, Layout(definition)
         self.stopping = False
+        # Having freed one block this large, glibc keeps a pass's memory, and does not fault it in again for the next.
+        np.empty(4 * PASS_BYTES, np.uint8)
         self._cells: dict[int, Cell] = {}
         self._slices: dict[tuple[int, int], int] = {}
 

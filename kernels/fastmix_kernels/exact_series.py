@@ -6,30 +6,16 @@ is a convolution over the components of the sequences (c + k)_u E S(y)^u / u!. T
 """
 
 import math
-from typing import Any, NamedTuple
 
-from fastmix_kernels.compiler import inner, kernel
+from fastmix_kernels.compiler import inner
 from fastmix_kernels.distribution import slot_value
-from fastmix_kernels.elementary import exp, expm1, log, log1p
+from fastmix_kernels.elementary import exp, expm1, log1p
 from fastmix_kernels.exact_allocation import LATER, PROBABILITY, TERM
+from fastmix_kernels.exact_search import NEGLIGIBLE, Series, predictor
 from fastmix_kernels.exact_statistics import FIXED, HAZARD
-from fastmix_kernels.lanes import WIDTH, Lanes, add_to, load, maximum, minimum, some, splat, store, where, zeros
-from fastmix_kernels.records import Floats, Integers, Model
+from fastmix_kernels.lanes import WIDTH, Lanes, add_to, load, splat, store, zeros
+from fastmix_kernels.records import Floats, Model
 from fastmix_kernels.slots import CUMULATIVE
-
-# Numbers of survivors whose log probability is below this are passed over.
-_NEGLIGIBLE = -44.0
-#: The log time at which a search gives up, and calls the quantile 0 or infinite.
-FAR = 709.0
-
-
-class Series(NamedTuple):
-    factors: Any  # [n, K] of FACTOR
-    shared: Integers  # [n]
-    allocation: Floats  # [n, N_PLANES, K, survivors + 16]
-    mass: Floats  # [n, K, survivors + 1, nodes]: for a reversed component, its nodes' probabilities given k
-    rate: Floats  # [n, K, nodes]
-    coefficients: Floats  # [rows, m + 1, 8]: those of E R^n / n!
 
 
 @inner
@@ -54,7 +40,10 @@ def _own_moments(series: Series, i: int, j: int, k: int, h: Lanes, powers: Float
 def _survival(
     model: Model, series: Series, i: int, row: int, y: Lanes, room: Floats, powers: Floats
 ) -> tuple[Lanes, Lanes]:
-    """Return the series and a bound on its rounding error. `room` is [3, survivors + 1, m + 1, 8]."""
+    """Return the series and a bound on its rounding error.
+
+    `room` is [3, survivors + 1, m + 1, 8], and `powers` [m + 1, nodes, 8].
+    """
     last, shared, size = len(model.components) - 1, series.shared[i], room.shape[2]
     origin, logs, concentration = zeros(len(model.domain), WIDTH), series.allocation[i], float(shared)
     free = model.sticks < len(model.domain)
@@ -77,7 +66,7 @@ def _survival(
             for u in range(size):
                 store(0, sums, n, u)
         for k in range(shared + 1):
-            if logs[PROBABILITY, j, k] < _NEGLIGIBLE:
+            if logs[PROBABILITY, j, k] < NEGLIGIBLE:
                 continue
             _own_moments(series, i, j, k, h, powers, own)
             rising = 1.0
@@ -90,7 +79,7 @@ def _survival(
                 chance = (
                     logs[TERM, j, k] + logs[LATER, j, n - k] - logs[LATER, j - 1, n] if j else logs[PROBABILITY, 0, k]
                 )
-                if not chance > _NEGLIGIBLE:
+                if not chance > NEGLIGIBLE:
                     continue
                 chance = math.exp(chance)
                 for u in range(size):
@@ -106,35 +95,4 @@ def _survival(
     return signed, bound
 
 
-@kernel
-def predict_by_series(model: Model, series: Series, goals: Floats, room: Floats, powers: Floats, out: Floats) -> None:
-    """Work on `out` [n, rows, 3, 8]: log times, the probability of coming later, and the bound on its error.
-
-    Where `goals` [rows, 8] is not NaN, the time moves until the log odds of coming sooner equal it: by secants, in a
-    bracket that widens or halves when those fail. `powers` is [m + 1, nodes, 8].
-    """
-    for item in range(len(out) * len(goals)):
-        i, row = item // len(goals), item % len(goals)
-        y, goal = load(out, i, row, 0), load(goals, row)
-        low, high, reach, active = splat(-math.inf), splat(math.inf), splat(2), goal == goal
-        before, miss_before = splat(math.nan), splat(math.nan)
-        for turn in range(200):
-            sf, bound = _survival(model, series, i, row, y, room, powers)
-            store(y, out, i, row, 0)
-            store(sf, out, i, row, 1)
-            store(bound, out, i, row, 2)
-            miss = log(maximum(1 - sf, 0)) - log(maximum(sf, 0)) - goal
-            low, high = where(miss < 0, y, low), where(miss < 0, high, y)
-            active &= ~(abs(miss) < 1e-12 + 0.01 * bound / abs(sf * (1 - sf))) | ~(abs(miss) < 1)
-            active &= (high - low > 1e-15 * (1 + abs(y))) & (low < FAR) & (high > -FAR)
-            if not some(active):
-                break
-            step = -miss * where(abs(miss_before) < math.inf, (y - before) / (miss - miss_before), 0.3)
-            closed = high - low < math.inf
-            secant = (y + step > low) & (y + step < high) & (closed | (abs(step) < reach))
-            if turn > 12 and turn & 1:
-                secant = splat(0) > 0
-            wider = minimum(maximum(where(miss < 0, y + reach, y - reach), -FAR), FAR)
-            before, miss_before = where(abs(miss) < math.inf, y, before), where(abs(miss) < math.inf, miss, miss_before)
-            y = where(active, where(secant, y + step, where(closed, 0.5 * (low + high), wider)), y)
-            reach = where(secant, reach, 2 * reach)
+predict_by_series = predictor(_survival)

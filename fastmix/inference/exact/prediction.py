@@ -1,4 +1,4 @@
-"""Two-sample prediction from an exact posterior: by the triple series where its error bound allows, else by nodes."""
+"""Two-sample prediction from an exact posterior: by a sum where its error bound allows, else by nodes."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.forms import MAX_FUTURE, Binomials, TripleSeries
 from fastmix.inference.exact.rules import rule_for
-from fastmix.inference.exact.series import MAX_FUTURE, TripleSeries
 from fastmix.inference.predictive import ByNodes, Predictive
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_allocation import ALTERNATING, REGROUPED
-from fastmix_kernels.exact_series import FAR
+from fastmix_kernels.exact_binomials import MAX_UNITS
+from fastmix_kernels.exact_search import FAR
 from fastmix_kernels.records import Floats
 
 #: The most that the series' error bound may be, as a part of the smaller tail.
@@ -27,7 +28,7 @@ _MOST_WORK = (3e6, 1e8)
 def _by_series(
     posteriors: Factored, orders: Sequence[tuple[int, int]], log_odds: Floats, log_time: Floats, series: int
 ) -> tuple[Floats, Any, Any]:
-    """Return `TripleSeries.run`'s first two arrays, where they are sound, and where the series has cancelled."""
+    """Return `Form.run`'s first two arrays, where they are sound, and where the series has cancelled."""
     out = np.stack([log_time, np.zeros(log_time.shape), np.full(log_time.shape, math.inf)])
     several = posteriors.h.shape[1] > 2
     simple = np.flatnonzero((posteriors.fault < 0) & ~posteriors.needs_grid)
@@ -40,6 +41,17 @@ def _by_series(
             out[:, cells[0], cells[1]] = triple.run(
                 chosen, [orders[i] for i in tried], log_odds[tried], log_time[cells]
             )
+    if len(simple) and not several and series != ALTERNATING:
+        left = ~(out[2, simple] <= TOLERANCE * np.minimum(out[1, simple], 1 - out[1, simple]))
+        for order in dict.fromkeys(
+            order for order, some in zip(orders, left.any(axis=0)) if some and order[1] <= MAX_UNITS
+        ):
+            columns, form = np.flatnonzero([one == order for one in orders]), Binomials(posteriors[simple], order[1])
+            if (chosen := np.flatnonzero(left[:, columns].any(axis=1) & (form.work <= 10 * _MOST_WORK[0]))).size:
+                cells = simple[chosen, None], columns
+                out[:, cells[0], cells[1]] = form.run(
+                    chosen, [order] * len(columns), log_odds[columns], log_time[cells]
+                )
     y, later, bound = out
     sound = bound <= TOLERANCE * np.minimum(later, 1 - later)
     miss = np.log((1 - later) / later) - log_odds

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import fastmix as fm
+from fastmix.inference.exact import prediction
 from tests import naive_exact
 
 FAMILIES = [
@@ -130,3 +131,30 @@ def test_quantities_whose_mean_is_infinite_say_so_and_keep_their_median():
     assert post.estimate("AbsoluteError", of=fm.MeanLife()) == pytest.approx(
         1 / (stats.gamma(4).median() - 1), rel=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        fm.Rayleigh(),
+        fm.InverseChen(beta=1.2),
+        fm.Mixture(fm.Lomax(rate=1), fm.PowerFunction(), weights=[0.3, 0.7]),
+        fm.Mixture(fm.Exponential(), fm.InverseWeibull(rate=1, shape=2)),
+        fm.Mixture(fm.Rayleigh(), fm.NeverFails()),
+    ],
+    ids=repr,
+)
+def test_the_three_forms_of_prediction_agree(model, monkeypatch):
+    truth = dict.fromkeys(model.parameters, 0.8)
+    data, found = fm.TypeII(30, 18).sample(model.at(**truth), 1), []
+    for series, most in (("alternating", 0), ("regrouped", 800), ("regrouped", 0)):
+        monkeypatch.setattr(prediction, "MAX_UNITS", most)
+        post = fm.posterior(model, data, "jeffreys", series=series)
+        found.append(
+            [
+                post.predict(s, m).ppf([0.1, 0.6])
+                for s, m in ((1, 1), (3, 8), (40, 150))[: 2 + (series != "alternating")]
+            ]
+        )
+    np.testing.assert_allclose(found[0], found[1][:2], rtol=1e-8)
+    np.testing.assert_allclose(found[1], found[2], rtol=1e-6)
