@@ -36,7 +36,7 @@ def coarsened(block: Block) -> Block | None:
     exact = len(edges) // 2
     if edges[exact] * WIDTH < _LEAST_ROWS:
         return None
-    parts = []
+    parts: list[Floats] = []
     for start, stop in itertools.pairwise(edges):
         y, weight = block.log_time[start:stop].ravel(), block.weight[start:stop].ravel()
         if len(parts) < exact:

@@ -77,7 +77,7 @@ class Form:
             rate[:, j] = np.where(present, np.maximum(np.exp(log_rate), 1e-300), 0)
         return Series(posteriors.factors, allocation.shared, allocation.work, mass, rate, coefficients)
 
-    def _signed_coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
+    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
         raise NotImplementedError
 
     def _predict(self, series: Series, s: int, goals: Floats, out: Floats) -> None:
@@ -108,7 +108,7 @@ class TripleSeries(Form):
         ways = (shared + 1) * (1 + (components > 2) * (components - 2) * shared / 2)
         self.work = (ways * most / 2 + (shared + 3) * (self._sizes.sum(axis=1) + 50)) * most
 
-    def _signed_coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
+    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
         known = {order: _signed_coefficients(*order, self._most) for order in set(orders)}
         return to_lanes(np.array([known[order] for order in orders]).T)
 
@@ -125,7 +125,7 @@ class Binomials(Form):
         super().__init__(posteriors, most, (HAZARD, REVERSED))
         self.work = ((self._shared + 1) * 2 * most + (self._shared + 4) * self._sizes.sum(axis=1)) * most
 
-    def _signed_coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
+    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
         triangle = np.zeros((1, self._most + 1, self._most + 1))
         triangle[0, :, 0] = 1
         for above, row in itertools.pairwise(triangle[0]):

@@ -7,7 +7,7 @@ import numpy as np
 from fastmix.inference.mcmc.landscape import ROWS_PER_CALL, Landscape
 from fastmix_kernels import ascent
 from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix_kernels.records import Floats, Integers
 
 _MAX_STEPS, _MAX_MODES = 80, 6
 
@@ -21,7 +21,7 @@ class Modes(NamedTuple):
 
 
 def search(
-    landscape: Landscape, z: Floats, spacing: Floats | float, held: Floats | int, steps: int, tolerance: float
+    landscape: Landscape, z: Floats, spacing: Floats | float, held: Integers | int, steps: int, tolerance: float
 ) -> Modes:
     """Climb from each of `z` [n, D], with the position `held` kept as it is. One with no density has the value -inf."""
     (n, size), batches = z.shape, -(-len(z) // WIDTH)
@@ -36,12 +36,9 @@ def search(
         ascent.ascend(landscape.density, searches, each, tolerance)
         if each == steps or not state[:, ascent.MOVING].any():
             break
-    z, spacing, precision, state = (part.reshape(batches, -1, WIDTH).transpose(0, 2, 1) for part in searches)
-    value = state[..., ascent.VALUE].ravel()[:n]
-    log_mass = value + state[..., ascent.LOG_VOLUME].ravel()[:n]
-    return Modes(
-        z.reshape(-1, size)[:n], precision.reshape(-1, size, size)[:n], value, log_mass, spacing.reshape(-1, size)[:n]
-    )
+    z, spacing, precisions, states = (np.moveaxis(part, -1, 1).reshape(-1, *part.shape[1:-1])[:n] for part in searches)
+    value = states[:, ascent.VALUE]
+    return Modes(z, precisions, value, value + states[:, ascent.LOG_VOLUME], spacing)
 
 
 def climb(landscape: Landscape, z: Floats) -> Modes:

@@ -51,7 +51,7 @@ def _stops(landscape: Landscape, modes: Modes, scale: Floats) -> list[tuple[Floa
 
 
 def first_parts(landscape: Landscape, modes: Modes) -> Parts:
-    size, scale = landscape.size, np.linalg.inv(modes.precision)
+    size, scale = landscape.size, np.asarray(np.linalg.inv(modes.precision), float)
     stops = _stops(landscape, modes, scale) if size <= _MAX_SIZE else []
     centre, scale, value = map(np.concatenate, zip((modes.z, scale, modes.value), *stops))
     scale *= 1 + 1e-9 * np.eye(size)
