@@ -147,14 +147,11 @@ def test_quantities_whose_mean_is_infinite_say_so_and_keep_their_median():
 def test_the_three_forms_of_prediction_agree(model, monkeypatch):
     truth = dict.fromkeys(model.parameters, 0.8)
     data, found = fm.TypeII(30, 18).sample(model.at(**truth), 1), []
-    for series, most in (("alternating", 0), ("regrouped", 800), ("regrouped", 0)):
+    for series, most in (("auto", 0), ("regrouped", 800), ("regrouped", 0)):
         monkeypatch.setattr(prediction, "MAX_UNITS", most)
         post = fm.posterior(model, data, "jeffreys", series=series)
         found.append(
-            [
-                post.predict(s, m).ppf([0.1, 0.6])
-                for s, m in ((1, 1), (3, 8), (40, 150))[: 2 + (series != "alternating")]
-            ]
+            [post.predict(s, m).ppf([0.1, 0.6]) for s, m in ((1, 1), (3, 8), (40, 150))[: 2 + (series != "auto")]]
         )
     np.testing.assert_allclose(found[0], found[1][:2], rtol=1e-8)
     np.testing.assert_allclose(found[1], found[2], rtol=1e-6)
