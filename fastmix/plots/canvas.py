@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 MODEL, DATA, GUIDE = "#0072b2", "#222222", "#888888"
-SERIES = (MODEL, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+SERIES = (MODEL, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
 def need_matplotlib(module: str = "matplotlib") -> Any:

@@ -59,7 +59,16 @@ def _draw(table: pd.DataFrame, value: str, error: str, name: str, ax: Axes | Non
     losses = [loss for loss in table.get("loss", np.array([""])) if loss][:1]
     title = ", ".join([f"{name} of {table['parameter'].iloc[0]}", *losses])
     canvas.finish(ax, title, heading, f"{name}, with 95% Monte Carlo bars", legend=False)
-    ax.legend(*zip(*drawn), loc="best", fontsize="x-small", framealpha=0.75)
+    # Above the axes, since the bars may fill them.
+    placing: Any = {
+        "loc": "lower center",
+        "bbox_to_anchor": (0.5, 1),
+        "ncols": 3,
+        "columnspacing": 0.6,
+        "handletextpad": 0,
+    }
+    ax.legend(*zip(*drawn), fontsize="x-small", frameon=False, **placing)
+    ax.set_title(ax.get_title(), fontsize="medium", pad=12 + 11 * -(-len(drawn) // 3))
     return ax
 
 

@@ -8,7 +8,6 @@ from fastmix.families.model import Model
 from fastmix.inference import propriety
 from fastmix.inference.estimator import Context, Estimator, Outcome, Request
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.mcmc import diagnostics
 from fastmix.inference.mcmc.landscape import Landscape, lane_block
 from fastmix.inference.mcmc.prediction import DrawnPredictive
 from fastmix.inference.mcmc.samplers import checked_plan
@@ -47,10 +46,11 @@ class McmcEstimator(Estimator):
     def _answer(self, landscape: Landscape, rng: np.random.Generator, points: Floats, ends: Floats) -> int:
         """Fill in one data set's `points` [2, losses, estimands] and `ends` [2, rows]; return -1 or a reason."""
         model, request = self.model, self.request
-        if (u := sample(landscape, self._plan, rng, threads=1)) is None:
+        if (sampled := sample(landscape, self._plan, rng, threads=1)) is None:
             return reasons.NO_MODE
+        u = sampled.u
         unswitch(landscape, u, follow_prior=False)
-        if not diagnostics.rough_ess(u).min() >= min(_LEAST_ESS, u[0].size / 100):
+        if not sampled.rough_ess >= min(_LEAST_ESS, u[0].size / 100):
             return reasons.NOT_CONVERGED
         u = u.reshape(len(u), -1)
         own = dict(zip(model.parameters, model._values(u)))

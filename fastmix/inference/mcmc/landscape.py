@@ -10,7 +10,7 @@ from fastmix import priors
 from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import Groups, spans
-from fastmix.inference.tails import placed
+from fastmix.inference.tails import Flags, placed
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.posterior_density import Density, evaluate_density
 from fastmix_kernels.records import INTERVALS, SURVIVORS, Block, Floats
@@ -22,6 +22,8 @@ MAX_RELABELLINGS = 120
 ROWS_PER_CALL = 2_000_000
 #: Past this many rows, a data set is pooled, which takes an eighth of the memory.
 MAX_UNPOOLED_ROWS = 4096
+# A mode is a spike if its precision is so many times what all the failures could give a component as wide as they are.
+_SPIKE = 1e5
 
 
 def lane_block(block: Block, batch: int, lane: int) -> Block:
@@ -83,12 +85,14 @@ class Landscape:
         The `relabellings` that leave the posterior as it is.
     cost
         The rows of eight that a batch of eight positions takes.
+    spiked
+        Whether the search for modes has met a spike on tied times, and left it out.
     latest
         A log time near the end of the test.
     """
 
     def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
-        self.model, self.prior, self.size = model, prior, len(model.parameters)
+        self.model, self.prior, self.size, self.spiked = model, prior, len(model.parameters), False
         n, edges = len(model.components), block.edges[0].tolist()
         self._failures = [self._times(block, label) for label in range(n + 1)]
         self.labelled = tuple(len(times) > 0 for times, _ in self._failures[:n])
@@ -136,6 +140,12 @@ class Landscape:
                 log_offset[j] = _gamma_like(self.prior.each[conjugates[j]])[1] - math.log(units)
         return anchor, log_offset
 
+    def is_spike(self, precision: Floats) -> Flags:
+        """Whether modes of these precisions [n, D, D] have a component that sits on tied, unlabelled failures."""
+        (y, count), sd = self._failures[-1], max(sd for _, sd, _ in self._outlines)
+        sharp = precision.diagonal(axis1=1, axis2=2).max(axis=1) * sd**2 > _SPIKE * count.sum()
+        return sharp & (sharp.any() and len(np.unique(y)) < count.sum())
+
     def evaluate(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the log densities [n, 8] and the coordinates of positions [n, D, 8]."""
         values, u, chunk = np.empty((len(z), WIDTH)), np.empty_like(z), 1 + ROWS_PER_CALL // self.cost
@@ -147,14 +157,14 @@ class Landscape:
         """Return scattered positions [n, D] to seek modes from, more of them where unlabelled failures make many."""
         model, n, (y, count) = self.model, len(self.model.components), self._failures[-1]
         mixed = len(y) > 0 and sum(not family.never_fails for family in model.components) > 1
-        shape = (n, min(2 * n, 8) if mixed else 1, WIDTH)
+        shape = (n, min(3 * n, 8) if mixed else 1, WIDTH)
         location, spread, _ = np.array(self._outlines).T[..., None, None] + np.zeros(shape)
         if mixed:
             location = rng.choice(y, shape, p=count / count.sum())
             spread *= np.exp(rng.uniform(-2, 0.3, shape))
-        if n > 1:
-            # The survivors may be any component's.
-            location = np.where(rng.random(shape) < 0.2, self.latest, location)
+        # The survivors may be any component's, and may come so late that a start among the failures overflows.
+        late = rng.random(shape) < 0.2 if n > 1 else np.isin(np.arange(WIDTH), (5, 6))
+        location = np.where(late, self.latest, location)
         u = placed(model, location, np.log(spread), np.log(abs(location).max(axis=0) + 2 * spread.max(axis=0)))
         scatter = np.array([{"nonnegative": 2.0, "real": spread.min()}.get(name, 0.6) for name in model.domains])
         conjugates = [i for i in self.density.model.components["conjugate"] if i >= 0]

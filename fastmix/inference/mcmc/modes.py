@@ -49,6 +49,8 @@ def climb(landscape: Landscape, z: Floats) -> Modes:
     found, kept = search(landscape, z, 1e-3, -1, _MAX_STEPS, 2e-3), []
     left = np.argsort(-found.value)
     left = left[found.log_mass[left] > -1e200]
+    if (spikes := landscape.is_spike(found.precision[left])).any() and not spikes.all():
+        left, landscape.spiked = left[~spikes], True
     while len(left):
         kept.append(left[0])
         apart = found.z[left[1:]] @ landscape.mirrors.transpose(0, 2, 1) - found.z[left[0]]

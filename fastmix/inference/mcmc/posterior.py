@@ -34,6 +34,10 @@ from fastmix_kernels.records import Floats
 
 #: Where the quick estimate of the ESS is below this, the diagnostics are worked out at once, to warn if need be.
 _SUSPECT_ESS = 4 * diagnostics.LEAST_ESS
+_SPIKED = (
+    "The posterior also has spikes where a component collapses onto tied times, and the draws leave those out. If the "
+    "times were rounded, give each as an interval; or use a prior with a lighter tail for the shapes, such as a Gamma."
+)
 
 
 class McmcPosterior(Posterior):
@@ -70,15 +74,18 @@ class McmcPosterior(Posterior):
         propriety.refuse_improper(tails)
         small = pooled.log_time.size <= MAX_UNPOOLED_ROWS
         landscape = Landscape(model, prior, pack(model, data, pooled=False) if small else pooled)
-        if (u := sample(landscape, self._plan, rng, cores())) is None:
+        if (sampled := sample(landscape, self._plan, rng, cores())) is None:
             raise NoEstimateError(
                 f"The posterior density of {', '.join(model.parameters)} is 0 wherever it was tried: the prior and the "
                 "data are too far apart. Check that the prior suits the unit of time."
             )
+        u = sampled.u
+        if landscape.spiked:
+            warnings.warn(_SPIKED, FastmixWarning, stacklevel=3)
         self._ordered = unswitch(landscape, u, follow_prior=True)
         self._u, self._latest, self._moments = u, landscape.latest, Moments(tails)
         self._samples: dict[Estimand, Draws] = {}
-        suspect = not diagnostics.rough_ess(u).min() >= max(_SUSPECT_ESS, 200 * self._plan.chains)
+        suspect = not sampled.rough_ess >= max(_SUSPECT_ESS, 200 * self._plan.chains)
         if suspect and (complaint := self._complaint()):
             warnings.warn(complaint, FastmixWarning, stacklevel=3)
 

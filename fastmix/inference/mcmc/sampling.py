@@ -1,8 +1,11 @@
 """From a posterior to its draws: find the modes, tune a proposal, run the chains, and undo label switching."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastmix.families.functions import to_lanes
+from fastmix.inference.mcmc import diagnostics
 from fastmix.inference.mcmc.landscape import Landscape, alike, relabellings
 from fastmix.inference.mcmc.modes import Modes, climb
 from fastmix.inference.mcmc.ridges import first_parts
@@ -10,6 +13,14 @@ from fastmix.inference.mcmc.samplers import Plan, run_chains
 from fastmix.inference.mcmc.tuning import tune
 from fastmix.inference.ordering import Groups, median_order, reorder
 from fastmix_kernels.records import Floats
+
+#: Independence chains whose ESS is below this share of their draws are thrown away, and the tuning tries harder.
+_POOR, _EFFORTS = 0.05, (1, 8, 25)
+
+
+class Sampled(NamedTuple):
+    u: Floats  # [D, chains, draws]
+    rough_ess: float  # the least
 
 
 def _modes(landscape: Landscape, rng: np.random.Generator) -> Modes:
@@ -22,14 +33,20 @@ def _modes(landscape: Landscape, rng: np.random.Generator) -> Modes:
     return modes
 
 
-def sample(landscape: Landscape, plan: Plan, rng: np.random.Generator, threads: int) -> Floats | None:
-    """Return coordinates [D, chains, draws], or None if no point with any density was found."""
+def sample(landscape: Landscape, plan: Plan, rng: np.random.Generator, threads: int) -> Sampled | None:
+    """Return the draws, or None if no point with any density was found."""
     modes = _modes(landscape, rng)
     if not len(modes.z):
         return None
     with np.errstate(all="ignore"):
-        tuned = tune(landscape, first_parts(landscape, modes), plan.draws * plan.chains, rng)
-    return run_chains(landscape, tuned, plan, rng, threads)
+        parts = first_parts(landscape, modes)
+        for effort in _EFFORTS:
+            tuned = tune(landscape, parts, plan.draws * plan.chains, effort, rng)
+            parts, u = tuned.parts, run_chains(landscape, tuned, plan, rng, threads)
+            ess = diagnostics.rough_ess(u).min()
+            if plan.sampler == "gibbs" or ess > _POOR * u[0].size:
+                break
+    return Sampled(u, ess)
 
 
 def unswitch(landscape: Landscape, u: Floats, follow_prior: bool) -> Groups:

@@ -21,6 +21,7 @@ _LEARNING_POWER, _FINAL_POWER = 0.5, 0.8
 
 
 class Tuned(NamedTuple):
+    parts: Parts
     proposal: Proposal
     efficiency: float  # the effective share of its draws, as importance sampling counts it
     z: Floats  # [n, D]: the last points of the warm-up
@@ -66,10 +67,10 @@ def _grown(parts: Parts, proposal: Proposal, point: Floats, share: float) -> Par
     return parts_of(*parts)
 
 
-def tune(landscape: Landscape, parts: Parts, proposals: int, rng: np.random.Generator) -> Tuned:
-    """Return a proposal, with an effort that suits the number of proposals that the chains will make."""
+def tune(landscape: Landscape, parts: Parts, proposals: int, effort: int, rng: np.random.Generator) -> Tuned:
+    """Return a proposal, with `effort` times the work that suits the number of proposals to be made."""
     size, spent = landscape.size, 0
-    batches, budget = 16 + 8 * size, max(proposals / 20, 250 * size) / WIDTH
+    batches, budget = 16 + 8 * size, effort * max(proposals / 20, 250 * size) / WIDTH
     for remaining in range(_MAX_ROUNDS, -1, -1):
         learning, final = (_proposal(landscape, parts, power) for power in (_LEARNING_POWER, _FINAL_POWER))
         z = propose(learning, batches, rng)
@@ -78,7 +79,7 @@ def tune(landscape: Landscape, parts: Parts, proposals: int, rng: np.random.Gene
         weight = np.exp(log_weight - log_weight.max())
         whole, points = weight.sum(), z.transpose(0, 2, 1).reshape(-1, size)
         if not whole > 0:  # no point had any density
-            return Tuned(final, 1e-9, parts.centre[:1], np.ones(1))
+            return Tuned(parts, final, 1e-9, parts.centre[:1], np.ones(1))
         ratio = np.exp(np.minimum(value - log_proposal(final, z) - log_weight.max(), 50)) * (weight.size / whole)
         excess = (weight * ratio).ravel() / whole
         efficiency, worst = float(1 / excess.sum()), excess.argmax()
@@ -94,4 +95,4 @@ def tune(landscape: Landscape, parts: Parts, proposals: int, rng: np.random.Gene
         if spent >= allowed or not remaining:
             break
         batches = int(min(1.5 * batches, max(budget, batches), 5000))
-    return Tuned(_proposal(landscape, parts, _FINAL_POWER), efficiency, points, weight.ravel() / whole)
+    return Tuned(parts, _proposal(landscape, parts, _FINAL_POWER), efficiency, points, weight.ravel() / whole)

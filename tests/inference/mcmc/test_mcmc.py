@@ -101,3 +101,20 @@ def test_refusals():
         post.estimate(fm.Linex(-40), of="alpha")
     with pytest.raises(fm.NoEstimateError, match="theta.*infinite"):
         post.estimate(fm.KLoss())
+
+
+def test_spikes_on_tied_times_are_left_out_with_a_warning():
+    time = np.append(stats.weibull_min(1.5, scale=10).rvs(60, random_state=1), [2.0] * 25)
+    prior = dict.fromkeys(["scale1", "shape1", "scale2", "shape2"], "LogNormal(0, 1)") | {"p1": "uniform"}
+    rounded = fm.LifeData(np.append(time, np.round(time + 20)))
+    with pytest.warns(fm.FastmixWarning, match="spikes"):
+        post = fm.posterior("Mixture(Weibull(), Weibull())", rounded, prior, draws=2000)
+    assert max(post.draws["shape1"].max(), post.draws["shape2"].max()) < 100
+
+
+def test_survivors_long_after_the_last_failure():
+    data = fm.LifeData([1.0, 2.0, 4.0, 1e5], [1, 1, 1, 0], count=[1, 1, 1, 100])
+    post = fm.posterior("Gompertz()", data, {"rate": "Gamma(1, 1)", "shape": "Gamma(1, 1)"})
+    rate, shape = np.ix_(np.linspace(1e-10, 2e-6, 1500), np.linspace(1e-8, 3e-4, 1500))
+    density = rate**3 * np.exp(-100 * rate * np.expm1(1e5 * shape) / shape)
+    assert post.estimate(of="shape") == pytest.approx((shape * density).sum() / density.sum(), rel=0.04)
