@@ -86,7 +86,7 @@ class Landscape:
     cost
         The rows of eight that a batch of eight positions takes.
     spiked
-        Whether the search for modes has met a spike on tied times, and left it out.
+        Whether a spike on tied times has been met.
     latest
         A log time near the end of the test.
     """

@@ -50,7 +50,8 @@ def climb(landscape: Landscape, z: Floats) -> Modes:
     left = np.argsort(-found.value)
     left = left[found.log_mass[left] > -1e200]
     if (spikes := landscape.is_spike(found.precision[left])).any() and not spikes.all():
-        left, landscape.spiked = left[~spikes], True
+        landscape.spiked |= bool(found.log_mass[left[spikes]].max() > found.log_mass[left[~spikes]].max() - 5)
+        left = left[~spikes]
     while len(left):
         kept.append(left[0])
         apart = found.z[left[1:]] @ landscape.mirrors.transpose(0, 2, 1) - found.z[left[0]]

@@ -35,8 +35,9 @@ from fastmix_kernels.records import Floats
 #: Where the quick estimate of the ESS is below this, the diagnostics are worked out at once, to warn if need be.
 _SUSPECT_ESS = 4 * diagnostics.LEAST_ESS
 _SPIKED = (
-    "The posterior also has spikes where a component collapses onto tied times, and the draws leave those out. If the "
-    "times were rounded, give each as an interval; or use a prior with a lighter tail for the shapes, such as a Gamma."
+    "The posterior has spikes where a component collapses onto tied times. The chains start away from them, and may "
+    "miss them or be caught in one. If the times were rounded, give each as an interval; or give the shapes a prior "
+    "with a lighter tail, such as a Gamma."
 )
 
 

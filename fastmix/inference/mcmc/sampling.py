@@ -16,6 +16,8 @@ from fastmix_kernels.records import Floats
 
 #: Independence chains whose ESS is below this share of their draws are thrown away, and the tuning tries harder.
 _POOR, _EFFORTS = 0.05, (1, 8, 25)
+#: A difference in mean rank that overrules the order of the medians: four draws in five.
+_CLEAR = 0.6
 
 
 class Sampled(NamedTuple):
@@ -46,13 +48,14 @@ def sample(landscape: Landscape, plan: Plan, rng: np.random.Generator, threads: 
             ess = diagnostics.rough_ess(u).min()
             if plan.sampler == "gibbs" or ess > _POOR * u[0].size:
                 break
+        landscape.spiked |= bool(landscape.is_spike(1 / parts.scale[:-1]).any())
     return Sampled(u, ess)
 
 
 def unswitch(landscape: Landscape, u: Floats, follow_prior: bool) -> Groups:
     """Put alike components in order of their medians in every draw, and return the groups of them.
 
-    With `follow_prior`, components whose priors differ take the order that is usual among the draws.
+    With `follow_prior`, components whose priors differ take another order if the draws clearly favour it.
     """
     model = landscape.model
     groups, same = (alike(model, prior, landscape.labelled) for prior in (None, landscape.prior))
@@ -65,7 +68,7 @@ def unswitch(landscape: Landscape, u: Floats, follow_prior: bool) -> Groups:
                 for twins in (group for group in same if group[0] in members):
                     places = [members.index(j) for j in twins]
                     mean_rank[places] = np.sort(mean_rank[places])
-                order = order[mean_rank.argsort(kind="stable").argsort()]
+                order = order[(mean_rank + _CLEAR * np.arange(len(members))).argsort(kind="stable").argsort()]
             reorder(model, members, order, lanes)
         u[:] = lanes.transpose(1, 0, 2).reshape(len(u), -1)[:, : u[0].size].reshape(u.shape)
     return groups
