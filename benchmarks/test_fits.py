@@ -59,7 +59,7 @@ def test_one_weibull(race, row, n, failures):
     seconds, answers = race(ours, peers, rounds=15, calls=50)
     for answer in answers.values():
         np.testing.assert_allclose(answer, answers["fastmix"], rtol=1e-3)
-    report(row, "W3", f"one Weibull with intervals, {failures:,} failures of {n:,}", seconds, n == 50)
+    report(row, "W3", f"One Weibull with intervals, {failures:,} failures of {n:,}", seconds, n == 50)
 
 
 @pytest.mark.parametrize(("n", "failures"), [(500, 450), (5000, 4500)])
@@ -93,7 +93,7 @@ def test_two_unlabelled_weibulls(race, row, n, failures):
     with warnings.catch_warnings(action="ignore"):
         seconds, answers = race(ours, {"reliability": by_reliability, "surpyval": by_surpyval}, calls=10)
     assert loglik(answers["fastmix"]) >= max(map(loglik, answers.values())) - 1e-7
-    report(row, "W4", f"two unlabelled Weibulls, {failures:,} failures of {n:,}", seconds, n == 500)
+    report(row, "W4", f"Two unlabelled Weibulls, {failures:,} failures of {n:,}", seconds, n == 500)
 
 
 @pytest.mark.parametrize("model", ["Weibull()", "Mixture(Weibull(), Weibull())"])

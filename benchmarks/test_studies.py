@@ -41,7 +41,7 @@ def test_against_jax(race, row, job, size):
     theirs, first = min(run["microseconds"] for run in runs) / 1e6, answers["fastmix"][: len(runs[0]["mean"])]
     assert (abs(first["mean"] - runs[0]["mean"]) < 6 * first["mean_mcse"]).all()
     work = (
-        f"exact Bayes study, 48 estimates, {study.schemes[0]}"
+        f"Exact Bayes study, 48 estimates, {study.schemes[0]}"
         if job == "W1"
         else f"Weibull MLE study, {study.schemes[0]}"
     )
@@ -68,7 +68,7 @@ def test_two_cores(race, row, two_cores):
     row(
         "peers",
         "W1",
-        "on two cores",
+        "That study on two cores",
         duration(ours),
         f"one core, {duration(one)}",
         times(one / ours),

@@ -1,7 +1,7 @@
 """Runs the manual's examples.
 
-A page's `python` blocks run as one script, in an empty folder. A `text output` block must be what the block before it
-printed, where "..." stands for anything.
+A page's `python` and `bash` blocks run in order, in an empty folder; `py` and `sh` blocks do not run. A `text output`
+block must be what the block before it printed, where "..." stands for anything.
 """
 
 import doctest
@@ -22,9 +22,10 @@ def examples(text):
     """Return a script whose lines are numbered as the page's are, and the output shown for each block that has one."""
     script, shown, count = "", {}, 0
     for block in FENCE.finditer(text):
-        if block["kind"] == "python":
+        if block["kind"] in ("python", "bash"):
+            shell = f"__import__('subprocess').run(['sh', '-ec', {block['body']!r}], check=True)\n"
             script += "\n" * (text.count("\n", 0, block.start("body")) - script.count("\n"))
-            script += block["body"] + 'print(end="\\f")\n'
+            script += (shell if block["kind"] == "bash" else block["body"]) + 'print(end="\\f", flush=True)\n'
             count += 1
         elif block["kind"] == "text output":
             shown[count - 1] = block["body"]
@@ -35,7 +36,8 @@ def check(text, folder):
     script, shown = examples(text)
     (folder / "page.py").write_text(script, encoding="utf-8")
     (folder / "empty").mkdir()
-    env = os.environ | {"MPLBACKEND": "agg", "PYTHONUTF8": "1"}
+    env = os.environ | {"MPLBACKEND": "agg", "PYTHONUTF8": "1", "COLUMNS": "80"}
+    env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
     run = subprocess.run(
         [sys.executable, folder / "page.py"], cwd=folder / "empty", env=env, capture_output=True, encoding="utf-8"
     )

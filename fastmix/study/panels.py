@@ -146,7 +146,7 @@ class Panels:
         notes, failures = ["Each figure ends at the first digit of its Monte Carlo error."], self._frames.failures()
         if len(failures):
             notes.append(f"{_MARK} Some replications gave no result, and {_GAP} none did. Over all the cells:")
-        counts = failures.groupby(["method", "prior", "reason"], sort=False)["count"].sum()
+        counts = failures.groupby(["method", "prior", "reason"])["count"].sum()
         for (method, prior, reason), count in counts.items():
             notes.append(f"{', '.join(filter(None, (method, prior)))}: {reason} ({count:,})")
         return notes
