@@ -81,7 +81,8 @@ def machine(info):
         (name for flag, name in (("avx512f", "AVX-512"), ("avx2", "AVX2")) if flag in cpu["flags"]), cpu["arch"]
     )
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PEERS)
-    return f"Measured on {cpu['count']} cores of an {cpu['brand_raw']} ({vectors}), with Python {info['python_version']}:\n{versions}."
+    hardware = f"{cpu['brand_raw']}, {cpu['count']} cores, {vectors}"
+    return f"Measured on: {hardware}; with Python {info['python_version']}:\n{versions}."
 
 
 def publish(run):
