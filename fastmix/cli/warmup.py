@@ -13,13 +13,14 @@ import typer
 
 from fastmix.cli.messages import say
 from fastmix.cli.options import Texts, option
+from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixError
 from fastmix.families.family import BUILT_IN
 from fastmix.families.model import MODELS, Model, as_model
 from fastmix.inference.mle import mle
 from fastmix.inference.posterior import posterior
 from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
-from fastmix.schemes import Progressive, TypeII
+from fastmix.schemes import HybridI, Progressive
 from fastmix.study.study import Study
 from fastmix_kernels import cache
 
@@ -39,7 +40,7 @@ def _uses(model: Model) -> Iterator[Callable[[], Any]]:
     """Yield calls that between them reach all the code that a model can need."""
     share = 1 / len(model.components)
     truth = {name: share if domain == "weight" else 1.0 for name, domain in zip(model.parameters, model.domains)}
-    distribution, scheme = model.at(**truth), TypeII(200, 40)
+    distribution, scheme = model.at(**truth), HybridI(200, 40, 1e300)
     data = scheme.sample(distribution, 1)
     at = float(np.median(data.time))
     quantities = [Reliability(at), Hazard(at), ReversedHazard(at), Quantile(0.1), MeanLife()]
@@ -48,7 +49,11 @@ def _uses(model: Model) -> Iterator[Callable[[], Any]]:
     }
     prior |= dict.fromkeys(model.parameters[model._sticks :], "uniform")
     yield from (partial(function, at) for function in (distribution.pdf, distribution.sf, distribution.hazard))
-    for sample in (data, data.unlabelled(), Progressive((2,) * 20).sample(distribution, 1)):
+    samples, schemes = [data, data.unlabelled()], [scheme, Progressive((2,) * 20)]
+    with contextlib.suppress(FastmixError):  # with units that never fail, this test may not end
+        samples.append(schemes[1].sample(distribution, 1))
+    samples.append(LifeData(data.time / 2, upper=data.time))
+    for sample in samples:
         with contextlib.suppress(FastmixError):
             fit = mle(model, sample)
             yield partial(fit.interval, kind="bootstrap", resamples=8)
@@ -63,7 +68,7 @@ def _uses(model: Model) -> Iterator[Callable[[], Any]]:
                 yield from (post.predict(m // 2, m).interval for m in (2, 200))
     for method in ("mle", *_BAYESIAN):
         with contextlib.suppress(FastmixError):
-            study = Study(model, truth, [scheme], [method], priors={"prior": prior}, intervals=["log"], replications=8)
+            study = Study(model, truth, schemes, [method], priors={"prior": prior}, intervals=["log"], replications=8)
             yield partial(study.run, progress=False)
     yield partial(Study(model, truth, [scheme], ["mle"], replications=300).run, progress=False)
 

@@ -51,7 +51,8 @@ def test_a_mistake_is_one_message(words, complaint):
 
 def test_after_warmup_a_fit_compiles_nothing():
 
-    assert CliRunner().invoke(app, ["warmup", "--model", "Chen(beta=1)"], catch_exceptions=False).exit_code == 0
+    words = ["warmup", "--model", "Chen(beta=1)", "--model", "Mixture(Weibull(), NeverFails())"]
+    assert CliRunner().invoke(app, words, catch_exceptions=False).exit_code == 0
     compile_listeners.append(pytest.fail)
     try:
         fit = fm.mle("Chen(beta=2)", fm.datasets.relief_times())
