@@ -24,16 +24,21 @@ from fastmix.schemes import HybridI, Progressive
 from fastmix.study.study import Study
 from fastmix_kernels import cache
 
+_MIXTURES = (
+    "Mixture(Exponential(), PowerFunction())",
+    "Mixture(Weibull(), Weibull())",
+    "Mixture(Weibull(), NeverFails())",
+)
 _BAYESIAN = ("exact", "lindley", "tierney-kadane", "mcmc(draws=50)")
 
 
 def _usual_models() -> Iterator[Model]:
-    """Yield each family with everything unknown and with only its conjugate parameter unknown, and two mixtures."""
+    """Yield each family with everything unknown and with only its conjugate parameter unknown, and some mixtures."""
     for name in sorted(BUILT_IN - {"Mixture", "NeverFails"}):
         yield (family := MODELS[name]())
         if family.conjugate and family.parameters[1:]:
             yield family.at(**{other: 1.0 for other in family.parameters if other != family.conjugate})
-    yield from map(as_model, ("Mixture(Exponential(), PowerFunction())", "Mixture(Weibull(), NeverFails())"))
+    yield from map(as_model, _MIXTURES)
 
 
 def _uses(model: Model) -> Iterator[Callable[[], Any]]:

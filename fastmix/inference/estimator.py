@@ -34,7 +34,6 @@ class Context(NamedTuple):
     rng: Callable[[int], np.random.Generator]  # a fresh stream of the method's own for the block's i-th data set
     scheme: Scheme | None
     labelled: bool = True
-    check: Callable[[], None] = lambda: None  # raises if the run is to stop; for a slow method to call now and then
 
 
 class Outcome(NamedTuple):

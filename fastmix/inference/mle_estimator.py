@@ -9,6 +9,7 @@ from fastmix.inference import confidence
 from fastmix.inference.estimator import Context, Estimator, Outcome, Request
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.maximum import Maxima, maximise_block
+from fastmix.inference.stopping import checkpoint
 from fastmix_kernels import reasons, wald
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Block, Floats
@@ -53,7 +54,7 @@ class MleEstimator(Estimator):
             exists, u = ~np.isnan(estimates[batch, :, lane]), fits.u[batch, :, lane]
             if exists[: len(model.parameters)].all():
                 fitted = model.at(**dict(zip(model.parameters, model._values(u))))
-                context.check()
+                checkpoint()
                 rng = context.rng(index)
                 blocks = confidence.simulated_blocks(fitted, context.scheme, context.labelled, self.resamples, rng)
                 bounds, _ = confidence.bootstrap_bounds(

@@ -11,6 +11,7 @@ from fastmix.errors import DataError, NoEstimateError
 from fastmix.families.functions import _numbers
 from fastmix.families.model import Model
 from fastmix.inference.nodes import Rule
+from fastmix.inference.stopping import checkpoint
 from fastmix_kernels import reasons
 from fastmix_kernels.exact_nodes import order_statistic
 from fastmix_kernels.exact_search import FAR
@@ -36,6 +37,7 @@ class ByNodes:
         total, part = np.zeros((3, WIDTH)), np.empty((3, WIDTH))
         for start in range(0, len(rule.nodes.u), _CELLS_PER_CALL):
             u, log_mass = rule.nodes.u[start : start + _CELLS_PER_CALL], rule.nodes.log_mass[start * WIDTH :]
+            checkpoint()
             order_statistic(self._model, u, log_mass, s, m, log_time, part)
             total += part
         return total

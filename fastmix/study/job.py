@@ -13,6 +13,7 @@ import numpy as np
 from numba import cloudpickle
 
 from fastmix.errors import FastmixError, ModelError
+from fastmix.inference import stopping
 from fastmix.inference.estimator import Context, Estimator
 from fastmix.simulation import Sample
 from fastmix.study.cells import Cell, true_values
@@ -81,6 +82,13 @@ class Job:
                 arm.estimator.run(sample.block, context)
 
     def __call__(self, task: Task) -> Done:
+        token = stopping.check.set(self.check)
+        try:
+            return self._perform(task)
+        finally:
+            stopping.check.reset(token)
+
+    def _perform(self, task: Task) -> Done:
         began, cell, layout = time.perf_counter(), self.cell(task.cell), self.layout
         rows, size = len(layout.owners), task.stop - task.first
         batch_bytes = 8 * WIDTH * (cell.simulator.n_uniforms + 2 * cell.simulator.rows + 2 * rows)
@@ -140,7 +148,7 @@ class Job:
             part, first = values[start : start + allowed], task.first + start * WIDTH
             streams = functools.partial(cell.method_stream, first)
             size = min(len(part) * WIDTH, task.stop - first)
-            context = Context(size, streams, cell.scheme, self.definition.labelled, self.check)
+            context = Context(size, streams, cell.scheme, self.definition.labelled)
             began = time.perf_counter()
             outcome = estimator.run(Block(*block[:2], block.edges[start : start + allowed], False), context)
             took = time.perf_counter() - began

@@ -13,6 +13,7 @@ from fastmix.families.functions import to_lanes
 from fastmix.families.model import Model
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.rules import log_survival
+from fastmix.inference.stopping import checkpoint
 from fastmix.quantities import MeanLife, Quantity, slots_for
 from fastmix_kernels import exact_losses as kinds
 from fastmix_kernels.exact_nodes import log_target
@@ -45,6 +46,7 @@ def log_values(model: Model, quantity: Quantity, u: Floats) -> Floats:
         return np.logaddexp.reduce(_log_weights(model, flat) + np.array(means), axis=0)
     packed, out = model._packed(*sorted(slots_for(model, quantity))), np.empty((len(u), WIDTH))
     for start in range(0, len(u), _CELLS_PER_CALL):
+        checkpoint()
         log_target(packed, quantity._target(), u[start : start + _CELLS_PER_CALL], out[start : start + _CELLS_PER_CALL])
     return out.ravel()
 

@@ -13,6 +13,7 @@ from fastmix.inference.exact.axes import axes_for, node_counts
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.rules import log_survival
 from fastmix.inference.exact.tables import rows_of, tabulate
+from fastmix.inference.stopping import checkpoint
 from fastmix_kernels.exact_allocation import AUTO
 from fastmix_kernels.exact_binomials import predict_by_binomials
 from fastmix_kernels.exact_search import Series
@@ -94,6 +95,7 @@ class Form:
         out[:, :, 0] = to_lanes(log_time).swapaxes(0, 1)
         size = max(1, int(_WORK_PER_CALL / (self.work[chosen].max() * len(goals))))
         for start in range(0, len(chosen), size):
+            checkpoint()
             series = self._series(chosen[start : start + size], coefficients)
             self._predict(series, orders[0][0], goals, out[start : start + size])
         return out.transpose(2, 0, 1, 3).reshape(3, len(chosen), -1)[..., : len(orders)]

@@ -16,6 +16,7 @@ from fastmix.inference.exact.axes import axes_for, depth_for, node_counts
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.questions import existing, tilts
 from fastmix.inference.exact.tables import IMBALANCE, MAX_NODES, WANTED, answer, rows_of, tabulate
+from fastmix.inference.stopping import checkpoint
 from fastmix_kernels.exact_grid import Sums, Survivors, weigh_grid
 from fastmix_kernels.exact_losses import Questions, Tables
 from fastmix_kernels.exact_marginals import Marginals
@@ -74,6 +75,7 @@ class Grid:
         sums.along[0] = -1e300
         room, rows = np.empty((3, max(times, n3))), max(1, int(_WORK_PER_CALL / (n3 * (times + 40))))
         for start in range(0, n1 * n2, rows):
+            checkpoint()
             weigh_grid(self._survivors, lines[0], lines[1], lines[2], start, min(start + rows, n1 * n2), room, sums)
         plane = np.logaddexp(sums.lines[..., 0], sums.lines[..., 1])
         along = [_log_sum(plane, 1), _log_sum(plane, 0), sums.along[0] + np.log(sums.along[1] + 1e-300)]

@@ -19,6 +19,7 @@ from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.grid import Grid, imbalance
 from fastmix.inference.exact.tables import IMBALANCE
 from fastmix.inference.nodes import Nodes, Rule
+from fastmix.inference.stopping import checkpoint
 from fastmix_kernels.exact_allocation import AUTO, INTEGRAL, LATER, TERM
 from fastmix_kernels.exact_statistics import FIXED, REVERSED
 from fastmix_kernels.lanes import WIDTH
@@ -155,6 +156,7 @@ class SobolRule(Rule):
         v = uniforms[picks:]
         u, log_mass = np.log(v / (1 - v)), -np.log(v * (1 - v)).sum(axis=0)
         for position, j in enumerate(posterior.owner):
+            checkpoint()
             k, own = counts[j], factors[j]
             c, rest = own["c"] + k, factors["c"][j + 1 :].sum() + counts[j + 1 :].sum(axis=0)
             if position < sticks:

@@ -14,6 +14,7 @@ from fastmix.inference.mcmc.samplers import checked_plan
 from fastmix.inference.mcmc.sampling import sample, unswitch
 from fastmix.inference.mcmc.summaries import Draws, repeats
 from fastmix.inference.moments import Moments
+from fastmix.inference.stopping import checkpoint
 from fastmix.inference.tails import Tails
 from fastmix.quantities import values_at
 from fastmix_kernels import reasons
@@ -74,7 +75,7 @@ class McmcEstimator(Estimator):
         for index in range(context.size):
             batch, lane = divmod(index, WIDTH)
             if status[batch, lane] < 0:
-                context.check()
+                checkpoint()
                 landscape = Landscape(self.model, self._prior, lane_block(block, batch, lane))
                 own = points[:, batch, ..., lane], ends[:, batch, :, lane]
                 status[batch, lane] = self._answer(landscape, context.rng(index), *own)

@@ -11,6 +11,7 @@ from fastmix import spelling
 from fastmix.errors import ModelError, unknown
 from fastmix.inference.mcmc.landscape import ROWS_PER_CALL, Landscape
 from fastmix.inference.mcmc.tuning import Tuned, log_proposal, propose
+from fastmix.inference.stopping import checkpoint
 from fastmix_kernels import walks
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Floats
@@ -116,6 +117,7 @@ def run_chains(landscape: Landscape, tuned: Tuned, plan: Plan, rng: np.random.Ge
 
     def finish(walker: Walker) -> None:
         for _ in walker:
+            checkpoint()
             if stopping.is_set():
                 return
 
