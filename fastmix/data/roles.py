@@ -198,7 +198,12 @@ class _Finder:
     def _find_mode(self) -> None:
         if "component" in self.settled:
             return
-        found = [column for column in self._called("component") if self.table.is_own or not _names_units(column)]
+        if self.table.is_own:
+            # Here even NA is a label.
+            named = [column for column in self._free() if column.name == "component"]
+            found = [column for column in named if any(cell != "" for cell in column.distinct[0])]
+        else:
+            found = [column for column in self._called("component") if not _names_units(column)]
         found = [column for column in found if words.fold(column.name) != "component"] or found
         if found:
             self.roles["component"] = self._only("component", found)

@@ -1,13 +1,14 @@
 """Estimates and risks for eight data sets with one survivor time: the quick way, for the usual data set of a study.
 
-It takes the losses that need only moments. A lane that comes near overflow, cancellation or an infinite expectation is
-marked, and left to the general kernels.
+It takes the losses that need only moments. A lane that comes near overflow or cancellation is left to the general
+kernels.
 """
 
 import math
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp, expm1
+from fastmix_kernels.exact_estimates import can_hold, minimise, settle
 from fastmix_kernels.exact_means import (
     MASS,
     MAX_SURVIVORS,
@@ -16,13 +17,13 @@ from fastmix_kernels.exact_means import (
     SF,
     SHARE,
     TERM,
+    A,
     B,
     C,
     H,
     Plan,
     Work,
     add_failures,
-    minimise,
     place_nodes,
     rate_means,
     weight_means,
@@ -115,7 +116,8 @@ def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Fl
         if (stop > start + 1 and not folded) or not some(doubt == 0):
             store(math.nan, doubts, batch)
             continue
-        shared = where(doubt == 0, shared, 0)
+        shared, estimates, risks = where(doubt == 0, shared, 0), out[0, batch], out[1, batch]
+        plain = (doubt == 0) & ((shared == 0) | (splat(components) > 1))
         failures, concentration = add_failures(model, block, batch, plan, work, origin)
         # S over the share that survived, and p times that share, keep the terms near those of a Poisson series.
         n, scale = int(largest(shared)), 1 + failures / (shared + 1)
@@ -126,8 +128,9 @@ def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Fl
             tabulate(part, CUMULATIVE, origin, block.log_time, start, start + min(n, 1), address(work.own, j, H))
             h = where(shared > 0, load(work.own, j, H), 0)
             store(h, work.own, j, H)
+            plain &= (shared == 0) | can_hold(part.reversed, h)
             if form != FIXED:
-                sizes[j] = place_nodes(work, j, form, plan.reach, shared, shared * h)
+                sizes[j] = place_nodes(plan, work, j, shared, shared * h)
                 _integrate(work, j, form, sizes[j], n, scale)
             sf = scale * (-expm1(-h) if part.reversed else exp(-h)) if form == FIXED else scale
             share, power, pace = splat(1), splat(1), 1 / scale if free else (shared + 1) * exp(plan.prior[j].log_weight)
@@ -144,8 +147,10 @@ def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Fl
             if model.components[j].conjugate >= 0:
                 _weigh_nodes(work, j, sizes[j], n, whole)
                 rate_means(plan, work, j, sizes[j])
-                doubt += minimise(plan, work.means, out[0, batch], out[1, batch], model.components[j].conjugate)
+                a, b = load(work.own, j, A), load(work.own, j, B)
+                doubt += minimise(plan, work.means, a, b, estimates, risks, model.components[j].conjugate)
             if model.sticks + j < len(model.domain):
                 weight_means(plan, work, j, n, whole, concentration + shared)
-                doubt += minimise(plan, work.means, out[0, batch], out[1, batch], model.sticks + j)
-        store(doubt, doubts, batch)
+                c = load(work.own, j, C)
+                doubt += minimise(plan, work.means, c, splat(math.inf), estimates, risks, model.sticks + j)
+        store(settle(model, plan, work, plain, doubt, estimates, risks), doubts, batch)

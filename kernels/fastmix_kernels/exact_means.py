@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 
 from fastmix_kernels.compiler import inner
 from fastmix_kernels.elementary import exp, expm1, log, log1p, sqrt
-from fastmix_kernels.exact_losses import ENTROPY, K_LOSS, LINEX, SQUARED
+from fastmix_kernels.exact_losses import ENTROPY, K_LOSS, LINEX
 from fastmix_kernels.exact_statistics import HAZARD, REVERSED, failure_sums
 from fastmix_kernels.lanes import (
     Lanes,
     add_to,
     largest,
     load,
+    maximum,
+    minimum,
     some,
     splat,
     store,
@@ -31,12 +33,14 @@ MAX_SURVIVORS, MAX_NODES = 400, 512
 MAX_WEIGHT_SLOPE = 8.0
 # The rule's error, and what its range leaves out, are each about exp(-_DEPTH).
 _DEPTH = 25.0
+# Where E exp(-q λ) is barely finite, masses that would underflow still count. So they are held at exp(_FLOOR).
+_FLOOR = -460.0
 #: For each component, the planes of `Work.nodes`, of `Work.series`, and the rows of `Work.own`.
 RATE, MASS, SF = range(3)
 TERM, SHARE, OTHERS = range(3)
 A, B, C, H, START, STEP = range(6)
 # After the losses' own expectations come those of θ, θ² and log θ.
-_MEAN, _SQUARE, _LOG = range(3)
+MEAN, SQUARE, LOG = range(3)
 
 #: Its expectation is of exp(-slope θ) for Linex, and else of θ^-slope. A Linex whose `source` is not -1 takes that
 #: loss's exponentials, and squares them if `doubled` or else inverts them.
@@ -78,18 +82,32 @@ def _gamma_ratio(x: Lanes, h: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inner
-def place_nodes(work: Work, j: int, form: int, reach: tuple[float, ...], shared: Lanes, burden: Lanes) -> int:
+def _reach(plan: Plan, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the most h and the least q among the expectations that are finite."""
+    h, q = splat(0), splat(0)
+    for index in range(len(plan.losses)):
+        kind, slope = plan.losses[index].kind, plan.losses[index].slope
+        if kind == LINEX:
+            q = minimum(q, where(b > -slope, splat(slope), 0))
+        else:
+            h = maximum(h, where(a > slope, splat(slope), 0))
+    return h, q
+
+
+@inner
+def place_nodes(plan: Plan, work: Work, j: int, shared: Lanes, burden: Lanes) -> int:
     """Store a rate's nodes and masses, and return their number; lanes that need too many, or underflow, get NaN.
 
     `burden` is Σ h over the shared survivors.
     """
-    a, b = load(work.own, j, A), load(work.own, j, B)
-    most = a - reach[0] + (shared if form == REVERSED else splat(0))
-    low, high = _span(a - reach[1], most)
-    low /= b + reach[3] + (burden if form == HAZARD else splat(0))
-    length = log(high / ((b + reach[2]) * low))
+    a, b, form = load(work.own, j, A), load(work.own, j, B), plan.prior[j].form
+    h, q = _reach(plan, a, b)
+    most = a - plan.reach[0] + (shared if form == REVERSED else splat(0))
+    low, high = _span(a - h, most)
+    low /= b + plan.reach[3] + (burden if form == HAZARD else splat(0))
+    length = log(high / ((b + q) * low))
     needed = length * sqrt(2 * _DEPTH * most + 2 / 3 * _DEPTH**2) * (0.5 / math.pi) + 1
-    fits = (needed < MAX_NODES) & (a > reach[1]) & (b + reach[2] > 0)
+    fits = (needed < MAX_NODES) & (a > 0) & (b > 0)
     size = 4 * int(largest(where(fits, needed, 0)) / 4 + 1)
     step = where(fits, length / (size - 1), math.nan)
     ratio, height = exp(step), a * (log(low * b / a) + 1)
@@ -97,10 +115,9 @@ def place_nodes(work: Work, j: int, form: int, reach: tuple[float, ...], shared:
     store(step, work.own, j, STEP)
     for i in range(size):
         store(low, work.nodes, j, RATE, i)
-        store(exp(height + i * (a * step) - b * low), work.nodes, j, MASS, i)
+        store(exp(maximum(height + i * (a * step) - b * low, _FLOOR)), work.nodes, j, MASS, i)
         low *= ratio
-    underflow = (load(work.nodes, j, MASS, 0) < 1e-200) | (load(work.nodes, j, MASS, size - 1) < 1e-200)
-    add_to(where(underflow, splat(math.nan), 0), work.nodes, j, MASS, 0)
+    add_to(where(fits & (load(work.nodes, j, MASS, 0) > 1e-199), splat(0), math.nan), work.nodes, j, MASS, 0)
     return size
 
 
@@ -120,6 +137,27 @@ def add_failures(model: Model, block: Block, batch: int, plan: Plan, work: Work,
 
 
 @inner
+def _linex_past_floor(plan: Plan, work: Work, j: int, size: int) -> bool:
+    """If some mass was held at the floor, store the Linex expectations with that undone, and return True."""
+    a, b, mass, rate = load(work.own, j, A), load(work.own, j, B), work.nodes[j, MASS], work.nodes[j, RATE]
+    step = load(work.own, j, STEP)
+    height = a * (load(work.own, j, START) + log(b / a) + 1) - _FLOOR
+    held = height + (size - 1) * (a * step) - b * load(rate, size - 1) < 0
+    if not some(held):
+        return False
+    # The other expectations keep the excess, which must then be nothing to them.
+    harmless = load(mass, size - 1) * exp(-plan.reach[0] * (size - 1) * step) < 1e-30
+    add_to(where(held & ~harmless, splat(math.nan), 0), work.means, len(plan.losses) + MEAN)
+    for turn in range(len(plan.order)):
+        slope, mean = plan.losses[plan.order[turn]].slope, splat(0)
+        for i in range(size):
+            excess = minimum(height + i * (a * step) - b * load(rate, i), 0)
+            mean += exp(excess - slope * load(rate, i)) * load(mass, i)
+        store(mean, work.means, plan.order[turn])
+    return True
+
+
+@inner
 def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
     """Store the expectations of a rate, whose nodes' masses add up to 1."""
     mass, rate = work.nodes[j, MASS], work.nodes[j, RATE]
@@ -128,9 +166,9 @@ def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
     for i in range(size):
         moment = load(mass, i) * load(rate, i)
         mean, square, position = mean + moment, square + moment * load(rate, i), position + i * load(mass, i)
-    store(mean, work.means, last + _MEAN)
-    store(square, work.means, last + _SQUARE)
-    store(start + step * position, work.means, last + _LOG)
+    store(mean, work.means, last + MEAN)
+    store(square, work.means, last + SQUARE)
+    store(start + step * position, work.means, last + LOG)
     for index in range(last):
         loss = plan.losses[index]
         if loss.kind in (ENTROPY, K_LOSS):
@@ -138,6 +176,8 @@ def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
             for i in range(size - 2, -1, -2):
                 even, odd = even * (ratio * ratio) + load(mass, i), odd * (ratio * ratio) + load(mass, i + 1)
             store((even + odd * ratio) * exp(-loss.slope * start), work.means, index)
+    if _linex_past_floor(plan, work, j, size):
+        return
     for turn in range(len(plan.order)):
         index, mean = plan.order[turn], splat(0)
         slope, source, doubled = plan.losses[index].slope, plan.losses[index].source, plan.losses[index].doubled
@@ -164,7 +204,7 @@ def weight_means(plan: Plan, work: Work, j: int, n: int, whole: Lanes, concentra
         store(load(work.series, j, TERM, k) * load(work.series, j, OTHERS, k) / whole, chance, k)
         store(1 / (c + k), inverse, k)
         mean_log, harmonic = mean_log + harmonic * load(chance, k), harmonic + load(inverse, k)
-    store(mean_log, work.means, last + _LOG)
+    store(mean_log, work.means, last + LOG)
     for index in range(last):
         loss, mean = plan.losses[index], splat(0)
         if loss.kind in (ENTROPY, K_LOSS):
@@ -184,7 +224,7 @@ def weight_means(plan: Plan, work: Work, j: int, n: int, whole: Lanes, concentra
             store(load(chance, k) * ((c + (order + k)) * scale), chance, k)
             moment += load(chance, k)
         if order < 2:
-            store(moment, work.means, last + _MEAN + order)
+            store(moment, work.means, last + MEAN + order)
         order += 1
         size *= slope / order
         for turn in range(len(plan.order)):
@@ -194,26 +234,3 @@ def weight_means(plan: Plan, work: Work, j: int, n: int, whole: Lanes, concentra
             add_to(term * moment, work.means, index)
         if order >= 2 and not some(size * moment > 1e-15):
             break
-
-
-@inner
-def minimise(plan: Plan, means: Floats, estimates: Floats, risks: Floats, position: int) -> Lanes:
-    """Store each loss's estimate and risk; return NaN in the lanes where one of them cannot be trusted, else 0."""
-    last, doubt = len(plan.losses), splat(0)
-    mean, square, mean_log = load(means, last + _MEAN), load(means, last + _SQUARE), load(means, last + _LOG)
-    for index in range(last):
-        kind, slope, own = plan.losses[index].kind, plan.losses[index].slope, load(means, index)
-        if kind in (LINEX, ENTROPY):
-            cumulant = log(where((own > 1e-80) & (own < 1e80), own, math.nan))
-            estimate = cumulant * (-1 / slope) if kind == LINEX else exp(cumulant * (-1 / slope))
-            risk, size = cumulant + slope * (mean if kind == LINEX else mean_log), 1 + abs(cumulant) + abs(slope)
-        elif kind == SQUARED:
-            estimate, risk, size = mean, square - mean * mean, square
-        elif kind == K_LOSS:
-            estimate, risk, size = sqrt(mean / own), 2 * (sqrt(mean * own) - 1), 1 + abs(mean_log)
-        else:
-            estimate, risk, size = sqrt(square), 2 * (sqrt(square) - mean), mean
-        store(estimate, estimates, index, position)
-        store(risk, risks, index, position)
-        doubt = where((risk > 2e-6 * size) & (risk < math.inf), doubt, math.nan)
-    return where(square > 1e-280, doubt, math.nan)

@@ -8,16 +8,18 @@ import math
 
 from fastmix_kernels.compiler import inner, kernel
 from fastmix_kernels.elementary import exp, expm1
+from fastmix_kernels.exact_estimates import can_hold, minimise, settle
 from fastmix_kernels.exact_means import (
     MASS,
     OTHERS,
     RATE,
     TERM,
+    A,
+    B,
     C,
     Plan,
     Work,
     add_failures,
-    minimise,
     place_nodes,
     rate_means,
     weight_means,
@@ -107,17 +109,19 @@ def estimate_progressive(
         for row in range(times):
             counts[row] = int(largest(load(block.weight, start + row)))
             doubt, n = where(load(block.weight, start + row) == counts[row], doubt, math.nan), n + counts[row]
+        plain, estimates, risks = doubt == 0, out[0, batch], out[1, batch]
         concentration = add_failures(model, block, batch, plan, work, origin)[1]
         for j in range(2):
             tabulate(model.components[j], CUMULATIVE, origin, block.log_time, start, start + times, address(h, 0))
             burden = splat(0)
             for row in range(times):
                 burden += counts[row] * load(h, row)
+                plain &= can_hold(model.components[j].reversed, load(h, row))
             sizes[j] = 1
             store(1, work.nodes, j, RATE, 0)
             store(1, work.nodes, j, MASS, 0)
             if plan.prior[j].form != FIXED:
-                sizes[j] = place_nodes(work, j, plan.prior[j].form, plan.reach, splat(n), burden)
+                sizes[j] = place_nodes(plan, work, j, splat(n), burden)
             _survivals(work, j, sizes[j], h, model.components[j].reversed, sf[j])
         # E p^k (1 - p)^(N - k), over its value at k = 0.
         moment, odds = splat(1), math.exp(plan.prior[0].log_weight - plan.prior[1].log_weight)
@@ -129,8 +133,9 @@ def estimate_progressive(
         for j in range(2):
             if model.components[j].conjugate >= 0:
                 rate_means(plan, work, j, sizes[j])
-                doubt += minimise(plan, work.means, out[0, batch], out[1, batch], model.components[j].conjugate)
+                a, b = load(work.own, j, A), load(work.own, j, B)
+                doubt += minimise(plan, work.means, a, b, estimates, risks, model.components[j].conjugate)
         if free:
             weight_means(plan, work, 0, n, whole, concentration + n)
-            doubt += minimise(plan, work.means, out[0, batch], out[1, batch], model.sticks)
-        store(doubt, doubts, batch)
+            doubt += minimise(plan, work.means, load(work.own, 0, C), splat(math.inf), estimates, risks, model.sticks)
+        store(settle(model, plan, work, plain, doubt, estimates, risks), doubts, batch)

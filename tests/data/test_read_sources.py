@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fastmix.data import sources
@@ -179,6 +179,7 @@ def life_data(draw):
 
 @settings(derandomize=True, max_examples=60, deadline=None, database=None)
 @given(life_data(), st.booleans())
+@example(LifeData([1.0], component=["NA"]), False)
 def test_to_frame_reads_back(data, index):
     assert read_data(data.to_frame()) == data
     assert read_data(io.StringIO(data.to_frame().to_csv(index=index))) == data

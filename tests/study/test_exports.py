@@ -39,8 +39,8 @@ def test_tables_come_back_whole_and_names_stay_text(results, tmp_path):
         table = getattr(results, name)
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / f"{name}.parquet"), table, check_exact=True)
         numbers = table.select_dtypes("number")
-        read = pd.read_csv(tmp_path / f"{name}.csv", float_precision="round_trip")
-        pd.testing.assert_frame_equal(read[list(numbers)], numbers, check_exact=True)
+        read = pd.read_csv(tmp_path / f"{name}.csv", dtype=dict.fromkeys(numbers, str))
+        pd.testing.assert_frame_equal(read[list(numbers)].map(float), numbers.astype(float), check_exact=True)
     assert set(pd.read_csv(tmp_path / "intervals.csv")["prior"]) == {f"'{NAME}"}
     sheet = openpyxl.load_workbook(tmp_path / "r.xlsx")["intervals"]
     assert (sheet["D2"].value, sheet["D2"].data_type) == (NAME, "s")

@@ -20,7 +20,7 @@ def test_reference_cells_within_monte_carlo_error(cell):
 
 
 @pytest.mark.filterwarnings("ignore:Under the prior")
-@pytest.mark.parametrize(("name", "cells"), zip(PUBLISHED, (22, 4, 3, 16, 8)), ids=PUBLISHED)
+@pytest.mark.parametrize(("name", "cells"), list(zip(PUBLISHED, (22, 4, 3, 16, 8))), ids=PUBLISHED)
 def test_each_runs_and_explains_every_gap(name, cells):
     results = fm.Study.load(name, replications=16).run(progress=False)
     assert len(results.cells) == cells and results.complete

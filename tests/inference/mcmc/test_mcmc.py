@@ -51,6 +51,7 @@ def test_normal_and_lognormal_priors_on_many_rows():
 
 
 @SAMPLERS
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
 def test_the_seed_fixes_the_draws_on_any_number_of_cores(sampler, monkeypatch):
     def draws(seed, cores):
         monkeypatch.setattr(module, "cores", lambda: cores)
@@ -62,6 +63,7 @@ def test_the_seed_fixes_the_draws_on_any_number_of_cores(sampler, monkeypatch):
     assert first.shape == (9, 6000) and (first == draws(1, 3)).all() and (first != draws(2, 1)).any()
 
 
+@pytest.mark.filterwarnings("ignore:The chains have not converged")
 def test_diagnostics_agree_with_arviz():
     arviz = pytest.importorskip("arviz")
     post = fm.posterior("Gamma()", RELIEF, "uniform", draws=8001, sampler="gibbs")
