@@ -130,7 +130,7 @@ def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Fl
             store(h, work.own, j, H)
             plain &= (shared == 0) | can_hold(part.reversed, h)
             if form != FIXED:
-                sizes[j] = place_nodes(plan, work, j, shared, shared * h)
+                sizes[j] = place_nodes(plan, work, j, shared, h if form == REVERSED else shared * h)
                 _integrate(work, j, form, sizes[j], n, scale)
             sf = scale * (-expm1(-h) if part.reversed else exp(-h)) if form == FIXED else scale
             share, power, pace = splat(1), splat(1), 1 / scale if free else (shared + 1) * exp(plan.prior[j].log_weight)

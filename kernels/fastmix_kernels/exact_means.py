@@ -2,7 +2,10 @@
 
 A rate takes the trapezoid rule at equal steps in log λ, so that λ and its powers are geometric sequences. Its error
 needs no estimate: |1 - exp(-z)| <= (1 - exp(-Re z)) / cos(arg z), so for any φ < π/2 the rule's relative error on
-λ^a exp(-b λ) S^k is below 2 cos(φ)^-(a + k) exp(-2π φ / step). A weight's moments have closed forms.
+λ^a exp(-b λ) S^k is below 2 cos(φ)^-(a + k) exp(-2π φ / step). Towards λ = 0 the masses become a geometric series,
+whose sum the first node holds. That errs by one power of λ less than leaving them out would.
+
+A weight's moments have closed forms.
 """
 
 import math
@@ -11,7 +14,7 @@ from typing import Any, NamedTuple
 from fastmix_kernels.compiler import inner
 from fastmix_kernels.elementary import exp, expm1, log, log1p, sqrt
 from fastmix_kernels.exact_losses import ENTROPY, K_LOSS, LINEX
-from fastmix_kernels.exact_statistics import HAZARD, REVERSED, failure_sums
+from fastmix_kernels.exact_statistics import REVERSED, failure_sums
 from fastmix_kernels.lanes import (
     Lanes,
     add_to,
@@ -38,7 +41,7 @@ _FLOOR = -460.0
 #: For each component, the planes of `Work.nodes`, of `Work.series`, and the rows of `Work.own`.
 RATE, MASS, SF = range(3)
 TERM, SHARE, OTHERS = range(3)
-A, B, C, H, START, STEP = range(6)
+A, B, C, H, START, STEP, FIRST = range(7)  # FIRST: the share of the first node's mass that is its own
 # After the losses' own expectations come those of θ, θ² and log θ.
 MEAN, SQUARE, LOG = range(3)
 
@@ -58,7 +61,7 @@ class Plan(NamedTuple):
 class Work(NamedTuple):
     nodes: Floats  # [K, 3, MAX_NODES, 8]
     series: Floats  # [K, 3, MAX_SURVIVORS + 1, 8]
-    own: Floats  # [K, 6, 8]
+    own: Floats  # [K, 7, 8]
     spare: Floats  # [L + 1, MAX_NODES, 8]
     means: Floats  # [L + 3, 8]
 
@@ -98,13 +101,13 @@ def _reach(plan: Plan, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
 def place_nodes(plan: Plan, work: Work, j: int, shared: Lanes, burden: Lanes) -> int:
     """Store a rate's nodes and masses, and return their number; lanes that need too many, or underflow, get NaN.
 
-    `burden` is Σ h over the shared survivors.
+    `burden` is Σ h over the shared survivors, or for the reversed form at least their greatest h.
     """
     a, b, form = load(work.own, j, A), load(work.own, j, B), plan.prior[j].form
     h, q = _reach(plan, a, b)
     most = a - plan.reach[0] + (shared if form == REVERSED else splat(0))
-    low, high = _span(a - h, most)
-    low /= b + plan.reach[3] + (burden if form == HAZARD else splat(0))
+    low, high = _span(a - h + 1, most)
+    low *= minimum(a - h, 1) / (b + plan.reach[3] + burden)
     length = log(high / ((b + q) * low))
     needed = length * sqrt(2 * _DEPTH * most + 2 / 3 * _DEPTH**2) * (0.5 / math.pi) + 1
     fits = (needed < MAX_NODES) & (a > 0) & (b > 0)
@@ -117,7 +120,9 @@ def place_nodes(plan: Plan, work: Work, j: int, shared: Lanes, burden: Lanes) ->
         store(low, work.nodes, j, RATE, i)
         store(exp(maximum(height + i * (a * step) - b * low, _FLOOR)), work.nodes, j, MASS, i)
         low *= ratio
-    add_to(where(fits & (load(work.nodes, j, MASS, 0) > 1e-199), splat(0), math.nan), work.nodes, j, MASS, 0)
+    first, own = load(work.nodes, j, MASS, 0), -expm1(-a * step)
+    store(own, work.own, j, FIRST)
+    store(where(fits & (first > 1e-199), first / own, math.nan), work.nodes, j, MASS, 0)
     return size
 
 
@@ -168,14 +173,16 @@ def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
         mean, square, position = mean + moment, square + moment * load(rate, i), position + i * load(mass, i)
     store(mean, work.means, last + MEAN)
     store(square, work.means, last + SQUARE)
-    store(start + step * position, work.means, last + LOG)
+    first, own = load(mass, 0), load(work.own, j, FIRST)
+    store(start + step * (position - first * (1 - own) / own), work.means, last + LOG)
     for index in range(last):
         loss = plan.losses[index]
         if loss.kind in (ENTROPY, K_LOSS):
             ratio, even, odd = exp(-loss.slope * step), splat(0), splat(0)
             for i in range(size - 2, -1, -2):
                 even, odd = even * (ratio * ratio) + load(mass, i), odd * (ratio * ratio) + load(mass, i + 1)
-            store((even + odd * ratio) * exp(-loss.slope * start), work.means, index)
+            below = -first * (own / expm1((loss.slope - load(work.own, j, A)) * step) + 1)
+            store((even + odd * ratio + below) * exp(-loss.slope * start), work.means, index)
     if _linex_past_floor(plan, work, j, size):
         return
     for turn in range(len(plan.order)):

@@ -11,7 +11,7 @@ from fastmix.inference.exact.questions import tilts
 from fastmix.inference.joint_prior import JointPrior
 from fastmix_kernels.exact_batches import estimate_batches
 from fastmix_kernels.exact_losses import LINEX, Questions
-from fastmix_kernels.exact_means import LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work
+from fastmix_kernels.exact_means import FIRST, LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work
 from fastmix_kernels.exact_progressive import estimate_progressive
 from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Block, Floats
@@ -42,7 +42,7 @@ def estimate(model: Model, plan: Plan, block: Block, removals: tuple[int, ...]) 
     `removals` are the numbers withdrawn, if the test is progressive.
     """
     n, losses, batches = len(model.components), len(plan.losses), len(block.edges)
-    shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, 6), (losses + 1, MAX_NODES), (losses + 3,))
+    shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, FIRST + 1), (losses + 1, MAX_NODES), (losses + 3,))
     out, doubts = np.empty((2, batches, losses, len(model.parameters), WIDTH)), np.empty((batches, WIDTH))
     packed, work, times = model._packed(CUMULATIVE), Work(*_aligned(shapes)), len(removals) - removals.count(0)
     if n == 2 and times > 1 and sum(removals) <= MAX_SURVIVORS:
