@@ -17,8 +17,10 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def _numeral(mark: str) -> str:
-    group = f"[{_OTHER[mark]} ']"
-    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+,\d{{3}}|\d+)"
+    """Return the pattern of a number with this decimal mark. It keeps to one kind of thousands separator."""
+    groups = "|".join(rf"(?:[{separator}]\d{{3}})+" for separator in (_OTHER[mark], " ", "'"))
+    lakhs = r"[1-9]\d?(?:,\d\d)+,\d{3}|" if mark == "." else ""
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{groups})|{lakhs}\d+)"
     return rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
 
 

@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fastmix.data import delimited
@@ -330,6 +330,7 @@ def test_rows_keep_their_numbers_across_blocks(monkeypatch, note):
     delimiter=st.sampled_from([",", ";", "\t", " ", "|"]),
     marks=st.sampled_from([("", "."), (",", "."), ("", ","), (".", ","), ("\u00a0", ",")]),
 )
+@example(rows=[(1_000_250, True)], places=3, delimiter=";", marks=("\u00a0", ","))
 def test_numbers_are_right_or_questioned(rows, places, delimiter, marks):
     def spelt(number):
         text = f"{number / 10**places:,.{places}f}".translate({ord(","): marks[0], ord("."): marks[1]})
