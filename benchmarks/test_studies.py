@@ -61,7 +61,7 @@ def test_against_jax(race, row, job, size):
 def test_two_cores(race, row, two_cores):
     study = exact_study(30, 20, 3.0, replications=500_000)
     seconds, answers = race(
-        lambda: study.run(2, progress=False).summary, {"one": lambda: study.run(1, progress=False).summary}
+        lambda: study.run(2, progress=False).summary, {"one": lambda: study.run(1, progress=False).summary}, rounds=10
     )
     assert answers["one"].equals(answers["fastmix"])
     ours, one = (seconds[side] / study.replications for side in ("fastmix", "one"))
