@@ -16,6 +16,7 @@ from fastmix.errors import FastmixError, ModelError
 from fastmix.inference import stopping
 from fastmix.inference.estimator import Context, Estimator
 from fastmix.simulation import Sample
+from fastmix.study import allocator
 from fastmix.study.cells import Cell, true_values
 from fastmix.study.definition import Definition
 from fastmix.study.failures import PARTS, Failures, folded
@@ -53,8 +54,7 @@ class Job:
     def __init__(self, definition: Definition, keep: bool = False) -> None:
         self.definition, self.keep, self.layout = definition, keep, Layout(definition)
         self.stopping = False
-        # Having freed one block this large, glibc keeps a pass's memory, and does not fault it in again for the next.
-        np.empty(4 * PASS_BYTES, np.uint8)
+        allocator.raise_thresholds()
         self._cells: dict[int, Cell] = {}
         self._slices: dict[tuple[int, int], int] = {}
 
@@ -84,7 +84,8 @@ class Job:
     def __call__(self, task: Task) -> Done:
         token = stopping.check.set(self.check)
         try:
-            return self._perform(task)
+            with allocator.keeping_freed_memory():
+                return self._perform(task)
         finally:
             stopping.check.reset(token)
 
