@@ -8,13 +8,14 @@ import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from benchmarks.measuring import times
 
 ROOT = Path(__file__).parents[1]
 HEADINGS = {
     "peers": ["", "Work", "fastmix", "Peer", "Ratio", "Bar, goal"],
-    "limit": ["", "Exponentials", "Logarithms", "Limit", "fastmix", "Over the limit"],
+    "limit": ["", "Exponentials", "Logarithms", "Limit", "fastmix takes"],
     "samplers": ["Lifetimes", "Independence", "Gibbs", "NumPyro", "nutpie"],
     "plain": ["Work", "Plain", "One fit", "A replication of a study"],
     "rows": ["Model", "100,000 rows", "1,000,000 rows"],
@@ -71,7 +72,11 @@ def growth_chart(rows):
         ax.set(xlabel=name, ylabel="µs a replication")
         ax.set_xticks(x, map(str, x))
         ax.set_xticks([], minor=True)
-        ax.legend(fontsize="small")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.yaxis.set_major_formatter("{x:,g}")
+        ax.set_yticks([], minor=True)
+    first = figure.axes[0]
+    figure.legend(*first.get_legend_handles_labels(), loc="outside upper center", ncols=len(colours))
     figure.savefig(ROOT / "docs" / "growth.png", dpi=100)
 
 

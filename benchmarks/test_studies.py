@@ -30,15 +30,20 @@ def weibull_study(*size, replications=REPLICATIONS):
     [("W1", size) for size in ((30, 20, 3.0), (12, 9, 3.0), (150, 100, 3.0))]
     + [("W2", size) for size in ((50, 40), (15, 10), (500, 400))],
 )
-def test_against_jax(race, row, job, size):
-    study, runs = (exact_study if job == "W1" else weibull_study)(*size), []
+def test_against_jax(benchmark, row, job, size):
+    study, runs, timings = (exact_study if job == "W1" else weibull_study)(*size), [], []
 
-    def baseline():
+    def summary():
+        return study.run(1, progress=False).summary
+
+    def turn():
+        """Each side gives the least of six runs."""
         runs.append(json.loads(python(BASELINE, "exact" if job == "W1" else "weibull", *size)))
+        timings.append(least(summary, 6))
 
-    seconds, answers = race(lambda: study.run(1, progress=False).summary, {"JAX": baseline}, rounds=1, calls=3)
-    ours = min(seconds["fastmix"], least(lambda: study.run(1, progress=False).summary, 6)) / REPLICATIONS
-    theirs, first = min(run["microseconds"] for run in runs) / 1e6, answers["fastmix"][: len(runs[0]["mean"])]
+    benchmark.pedantic(summary, setup=turn, rounds=3)
+    ours, theirs = min(timings) / REPLICATIONS, min(run["microseconds"] for run in runs) / 1e6
+    first = summary()[: len(runs[0]["mean"])]
     assert (abs(first["mean"] - runs[0]["mean"]) < 6 * first["mean_mcse"]).all()
     work = (
         f"Exact Bayes study, 48 estimates, {study.schemes[0]}"
@@ -98,15 +103,15 @@ def test_distance_from_the_limit(benchmark, row):
 
     each_exp, each_log = benchmark.pedantic(lambda: (vector_seconds(exp), vector_seconds(log)), rounds=1)
     # W1: a unit takes 2 logs to draw, 1 exp and 2 logs to invert, and a failure 2 more for h(x). Each of 2 rates under
-    # 2 priors has 32 nodes with 3 exps, and each estimate takes about a log and an exp.
+    # 2 priors has some 40 nodes with 3 exps, and each estimate takes about a log and an exp.
     # W2: a failure takes 2 logs to draw, and an exp in each of 3 Newton steps.
     for job, study, exps, logs in (
-        ("W1", exact_study(30, 20, 3.0), 30 + 25 * 1.5 + 4 * 32 * 3 + 18, 4 * 30 + 25 * 0.5 + 42),
+        ("W1", exact_study(30, 20, 3.0), 30 + 25 * 1.5 + 4 * 40 * 3 + 18, 4 * 30 + 25 * 0.5 + 42),
         ("W2", weibull_study(50, 40), 3 * 41, 2 * 40),
     ):
         ours, floor = (
-            least(lambda study=study: study.run(1, progress=False), 8) / REPLICATIONS,
+            least(lambda study=study: study.run(1, progress=False), 20) / REPLICATIONS,
             exps * each_exp + logs * each_log,
         )
         counts = f"{exps:.0f} at {each_exp * 1e9:.1f} ns", f"{logs:.0f} at {each_log * 1e9:.1f} ns"
-        row("limit", job, *counts, duration(floor), duration(ours), times(ours / floor))
+        row("limit", job, *counts, duration(floor), times(ours / floor))

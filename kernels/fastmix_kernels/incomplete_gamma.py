@@ -74,7 +74,9 @@ def _each_lane(shapes: Lanes, log_times: Lanes) -> tuple[Lanes, Lanes, Lanes, La
     for i in range(WIDTH):
         a, log_z = lane(shapes, i), lane(log_times, i)
         z = exp(log_z)
-        if not 0 < a <= MAX_SHAPE or math.isnan(z):
+        if i and a == lane(shapes, i - 1) and log_z == lane(log_times, i - 1):  # as for a single fit's quantities
+            jet = (out[0, i - 1], out[1, i - 1], out[2, i - 1], out[3, i - 1])
+        elif not 0 < a <= MAX_SHAPE or math.isnan(z):
             jet = (math.nan, math.nan, math.nan, math.nan)
         elif z == math.inf:
             jet = (-math.inf, 0.0, 0.0, 0.0)

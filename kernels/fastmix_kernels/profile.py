@@ -83,7 +83,7 @@ def _trace(
     origin, stiffness = side * spring.centre, spring.stiffness
     reach, last_slope = 10 * abs(z) / sqrt(stiffness), splat(0)
     near, far = where(estimate < -EDGE, -math.inf, origin), splat(math.inf)
-    centre = origin + minimum(reach, 2)
+    centre, last_at, stalls = origin + minimum(reach, 2), origin, splat(0)
     horizon = origin + 1e6 * reach if is_real(model, spring.target) else splat(_HORIZON)
     for _ in range(80):
         if not some(active):
@@ -108,6 +108,9 @@ def _trace(
         endless = short & (fading | (at > horizon))
         found = where(active & met, side * (at + step), found)
         active &= ~(met | endless)
+        # A climb that is held up, as by the greatest shape that a family takes, is not freed by pulling harder.
+        stalls = where((status == NOT_CONVERGED) & (far == math.inf) & (abs(at - last_at) < 1e-6), stalls + 1, 0)
+        found, active, last_at = where(active & (stalls > 3), math.nan, found), active & (stalls <= 3), at
         following, last_slope = centre + step * (1 + rate * rate / stiffness), slope
         closed = far - near < math.inf
         usable = (following > near) & (following < far) & (closed | (abs(following - centre) < reach))
