@@ -20,6 +20,8 @@ from fastmix_kernels.shear import is_sheared, set_level, straighten
 #: How a climb ends if it has an estimate. Otherwise its status is a reason's code, which is not negative.
 CONVERGED, BOUNDARY = -1, -2
 _MAX_STEPS = 300
+# A log rate this large leaves the objective so few digits that a climb can seem to have converged.
+_VAST = 1e8
 
 
 class Climb(NamedTuple):
@@ -155,6 +157,10 @@ def climber(objective: Callable[[Model, Block, int, Floats, Any, Floats], None])
                 store(where(better | done, load(trial, i), load(u, i)), u, i)
             if not some(active):
                 break
+        for j in range(len(level)):
+            if is_sheared(model, j):
+                vast = abs(load(u, model.components[j].conjugate)) > _VAST
+                status = where((status < 0) & vast & (far > 4), RUNAWAY, status)
         return status
 
     return inner(made_for(objective, ascend))

@@ -120,6 +120,12 @@ def test_no_estimate_says_why(model, data, complaint):
         fm.mle(model, data)
 
 
+@pytest.mark.parametrize("family", ["WeibullPH", "InverseWeibull"])
+def test_one_failure_never_gives_a_rate_and_a_shape(family):
+    study = fm.Study(f"{family}()", {"rate": 1, "shape": 2}, [fm.Complete(1)], ["mle"], replications=4000)
+    assert study.run(progress=False).summary["n_ok"].tolist() == [0, 0]
+
+
 @pytest.mark.parametrize(
     ("model", "data", "complaint"),
     [
