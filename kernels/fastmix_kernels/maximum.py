@@ -32,6 +32,8 @@ from fastmix_kernels.starts import Starts, Survey, place, survey
 # A component is a spike if the variance of all the log times is so many times its own; fewer suffice if it holds only
 # a handful of failures, and fewer still if most of its failures are tied.
 _SPIKE, _SMALL_SPIKE, _TIED_SPIKE, _HANDFUL = 1e7, 2e4, 1e3, 4.5
+# With fewer failures than this a mixture often has several maxima, so every start is tried.
+_FEW = 10
 
 
 class Maxima(NamedTuple):
@@ -110,8 +112,9 @@ def maximise(model: Model, block: Block, starts: Starts, polish: bool, out: Maxi
         status = where(data.failures > 0, status, NO_FAILURES)
         hopeful, best, units = status == NOT_CONVERGED, splat(-math.inf), data.failures + data.survivors
         sharpest = units * where(data.unlabelled > 0, _SPIKE / data.variance, 1e24)
+        scant = data.failures < (_FEW if n > 1 and not starts.given else 0)
         for start in range(len(starts.offset)):
-            active = hopeful & ((status >= 0) | (splat(start) < starts.usual))
+            active = hopeful & ((status >= 0) | scant | (splat(start) < starts.usual))
             if start and not some(active):
                 break
             place(model, block, batch, starts, start, data, labelled, climb.u, climb.anchor)

@@ -112,7 +112,7 @@ def climber(objective: Callable[[Model, Block, int, Floats, Any, Floats], None])
         objective(model, block, batch, u, extra, jet)
         active, status = rules.active & (abs(load(jet, 0)) < math.inf), splat(NOT_CONVERGED)
         damping, radius, boost, idle, close = splat(0), splat(1.5), splat(1), splat(0), splat(0) > 0
-        noise = maximum(1e-3 * rules.units, 1)
+        noise, bumps, better = maximum(1e-3 * rules.units, 1), splat(0), active
         for remaining in range(_MAX_STEPS, -1, -1):
             gain, damping, pivot = _direction(model, climb, damping, step, level)
             stride, far, sharpness, on_edge = splat(0), splat(0), splat(0), splat(0) > 0
@@ -125,7 +125,7 @@ def climber(objective: Callable[[Model, Block, int, Floats, Any, Floats], None])
             small = (pivot > 0) & (stride < 1e-5) & (gain < 1e-7 * noise)
             done = active & small & (close | (pivot > (2.0 if rules.polish else 1e-3)))
             idle = where(gain < 1e-10 * noise, idle + 1, 0)
-            stuck = (radius < 1e-13) | ~(gain < math.inf) | (splat(remaining) == 0)
+            stuck = (radius < 1e-13) | (bumps > 2) | ~(gain < math.inf) | (splat(remaining) == 0)
             lost = active & ~done & (stuck | (idle > 6) | ((sharpness > rules.sharpest) & (far > 4)))
             status = where(lost, where(far > 4, RUNAWAY, where(idle > 6, UNIDENTIFIED, NOT_CONVERGED)), status)
             status = where(done, where(on_edge, BOUNDARY, CONVERGED), status)
@@ -134,7 +134,7 @@ def climber(objective: Callable[[Model, Block, int, Floats, Any, Floats], None])
             _move(model, climb, step, level, length, gain < 1e-7 * noise, trial)
             value = load(jet, 0)
             active, close = active & ~done, small
-            better = active
+            moved, better = better, active
             if some(active):
                 objective(model, block, batch, trial, extra, trial_jet)
                 rise, check = load(trial_jet, 0) - value, splat(0)
@@ -144,6 +144,9 @@ def climber(objective: Callable[[Model, Block, int, Floats, Any, Floats], None])
                 better = active & (rise > 1e-4 * length * gain - slack) & (abs(check) < math.inf)
                 for i in range(len(jet)):
                     store(where(better, load(trial_jet, i), load(jet, i)), jet, i)
+                # Short, gentle steps that keep losing the objective have met the end of what a family can compute.
+                gentle = moved & (far > 4) & (maximum(stride, gain) * length < 0.1)
+                bumps += where(gentle & ~(abs(rise) < math.inf), splat(1), 0)
                 eased = where(damping > 2e-6, 0.1 * damping, 0)
                 damping = where(better | (boost > 1), eased, maximum(4 * damping, 1e-4))
                 radius = where(better, minimum(maximum(radius, 2 * length * stride), 6), 0.3 * length * stride)

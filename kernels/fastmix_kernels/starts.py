@@ -40,7 +40,7 @@ class Starts(NamedTuple):
     portions: np.ndarray  # [starts, K] of PORTION
     offset: Floats  # [starts, D]: added to the coordinates
     given: int  # so many of the first are their offsets alone
-    usual: int  # those from here on are tried only where the others found no estimate
+    usual: int  # those from here on are held in reserve
 
 
 class Survey(NamedTuple):
