@@ -9,7 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-_KEPT_BYTES = 24 << 20
+#: The memory that one pass through the kernels may take: enough to hide Python's share, and still in the cache.
+PASS_BYTES = 6 << 20
+_KEPT_BYTES = 4 * PASS_BYTES
 _DEFAULT_BYTES = 128 << 10
 #: The variables that fix glibc's thresholds, each with its number in `mallopt`.
 _THRESHOLDS = {"MALLOC_TRIM_THRESHOLD_": -1, "MALLOC_MMAP_THRESHOLD_": -3}

@@ -16,7 +16,7 @@ from fastmix.errors import FastmixError, ModelError
 from fastmix.inference import stopping
 from fastmix.inference.estimator import Context, Estimator
 from fastmix.simulation import Sample
-from fastmix.study import allocator
+from fastmix.study.allocator import PASS_BYTES, keeping_freed_memory, raise_thresholds
 from fastmix.study.cells import Cell, true_values
 from fastmix.study.definition import Definition
 from fastmix.study.failures import PARTS, Failures, folded
@@ -29,8 +29,6 @@ from fastmix_kernels.lanes import WIDTH
 from fastmix_kernels.records import Block, Floats
 from fastmix_kernels.sums import BLOCK
 
-#: The memory that one pass through the kernels may take: enough to hide Python's share, and still in the cache.
-PASS_BYTES = 6 << 20
 #: How long a method is left to run before a request to stop is looked for.
 SLICE_SECONDS = 0.1
 
@@ -54,7 +52,7 @@ class Job:
     def __init__(self, definition: Definition, keep: bool = False) -> None:
         self.definition, self.keep, self.layout = definition, keep, Layout(definition)
         self.stopping = False
-        allocator.raise_thresholds()
+        raise_thresholds()
         self._cells: dict[int, Cell] = {}
         self._slices: dict[tuple[int, int], int] = {}
 
@@ -84,7 +82,7 @@ class Job:
     def __call__(self, task: Task) -> Done:
         token = stopping.check.set(self.check)
         try:
-            with allocator.keeping_freed_memory():
+            with keeping_freed_memory():
                 return self._perform(task)
         finally:
             stopping.check.reset(token)
