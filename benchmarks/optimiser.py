@@ -8,11 +8,11 @@ import numpy as np
 from scipy import optimize
 
 import fastmix as fm
-from fastmix.families.family import BUILT_IN
 from fastmix.inference.blocks import pack
-from fastmix.inference.maximum import likelihood_model, maximise_block
-from fastmix_kernels.likelihood import evaluate_likelihoods
-from fastmix_kernels.slots import DENSITY, SURVIVAL
+from fastmix.inference.optimise.maximum import likelihood_model, maximise_block
+from fastmix.models.model import BUILT_IN
+from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
+from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 FAMILIES = sorted(BUILT_IN - {"Mixture", "NeverFails"})
 PAIRS = [

@@ -86,7 +86,7 @@ def vector_seconds(function):
     """The time for one value, in a loop that does nothing else."""
     import numba
 
-    from fastmix_kernels.lanes import load, store
+    from fastmix_kernels.runtime.lanes import load, store
 
     @numba.njit(error_model="numpy")
     def loop(x, out):
@@ -99,7 +99,7 @@ def vector_seconds(function):
 
 
 def test_distance_from_the_limit(benchmark, row):
-    from fastmix_kernels.elementary import exp, log
+    from fastmix_kernels.maths.elementary import exp, log
 
     each_exp, each_log = benchmark.pedantic(lambda: (vector_seconds(exp), vector_seconds(log)), rounds=1)
     # W1: a unit takes 2 logs to draw, 1 exp and 2 logs to invert, and a failure 2 more for h(x). Each of 2 rates under

@@ -9,9 +9,13 @@ if TYPE_CHECKING:
     from fastmix import plots, priors
     from fastmix.data.kaplan_meier import kaplan_meier
     from fastmix.data.lifedata import LifeData
-    from fastmix.data.reading import read_data
     from fastmix.errors import DataError, FastmixError, FastmixWarning, ModelError, NoEstimateError
-    from fastmix.families.catalogue import (
+    from fastmix.inference.bayes import posterior
+    from fastmix.inference.checks.comparison import compare
+    from fastmix.inference.fit import goodness_of_fit
+    from fastmix.inference.mle import mle
+    from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
+    from fastmix.models.catalogue import (
         BurrXII,
         Chen,
         Exponential,
@@ -31,15 +35,11 @@ if TYPE_CHECKING:
         Weibull,
         WeibullPH,
     )
-    from fastmix.families.family import family
-    from fastmix.families.mixture import Mixture
-    from fastmix.inference.comparison import compare
-    from fastmix.inference.goodness import goodness_of_fit
-    from fastmix.inference.mle import mle
-    from fastmix.inference.posterior import posterior
-    from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
+    from fastmix.models.family import family
+    from fastmix.models.mixture import Mixture
     from fastmix.published import datasets
     from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
+    from fastmix.readers.reading import read_data
     from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
     from fastmix.study.study import Study, load_results
 
@@ -105,14 +105,14 @@ __all__ = [
 _HOMES = {
     "data.kaplan_meier": "kaplan_meier",
     "data.lifedata": "LifeData",
-    "data.reading": "read_data",
+    "readers.reading": "read_data",
     "errors": "DataError FastmixError FastmixWarning ModelError NoEstimateError",
-    "families.family": "family",
-    "families.mixture": "Mixture",
-    "inference.comparison": "compare",
-    "inference.goodness": "goodness_of_fit",
+    "models.family": "family",
+    "models.mixture": "Mixture",
+    "inference.checks.comparison": "compare",
+    "inference.fit": "goodness_of_fit",
     "inference.mle": "mle",
-    "inference.posterior": "posterior",
+    "inference.bayes": "posterior",
     "losses": "AbsoluteError Entropy KLoss Linex Precautionary SquaredError",
     "quantities": "Hazard MeanLife Quantile Reliability ReversedHazard",
     "schemes": "Complete HybridI HybridII Progressive TypeI TypeII",
@@ -125,7 +125,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = _MODULES.get(name) or next(
-        (key for key, names in _HOMES.items() if name in names.split()), "families.catalogue"
+        (key for key, names in _HOMES.items() if name in names.split()), "models.catalogue"
     )
     module = importlib.import_module(f"{__name__}.{home}")
     return globals().setdefault(name, module if name in _MODULES else getattr(module, name))

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from fastmix import spelling
 from fastmix.errors import ModelError, unknown
-from fastmix.families.functions import inverse_slots, to_lanes
-from fastmix.families.model import Model
-from fastmix_kernels import targets
-from fastmix_kernels.records import Floats
-from fastmix_kernels.slots import DENSITY, INVERSE, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL
+from fastmix.models.functions import to_lanes
+from fastmix.models.model import Model
+from fastmix_kernels.likelihood import targets
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.slots import DENSITY, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL
 
 
 class Quantity(spelling.Spelled):
@@ -115,9 +115,9 @@ def slots_for(model: Model, estimand: Estimand, order: int = 0) -> set[int]:
         return set()
     slots = {DENSITY + order, SURVIVAL + order} if order else set()
     if isinstance(estimand, Quantile):
-        return slots | {*inverse_slots(model), *([DENSITY] if order else [])}
+        return slots | {*model._inverse_slots, *([DENSITY] if order else [])}
     if isinstance(estimand, MeanLife):
-        return slots | {INVERSE, *(slot for family in model.components for slot in inverse_slots(family))}
+        return slots | set(model._mean_slots)
     more: dict[type, set[int]] = {Hazard: {LOG_HAZARD}, ReversedHazard: {DENSITY, LOG_CUMULATIVE}}
     return slots | {SURVIVAL} | more.get(type(estimand), set())
 

@@ -11,7 +11,7 @@ import numpy as np
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.families.model import Model, as_model
+from fastmix.models.model import Model, as_model
 from fastmix.simulation import Simulator, StoppingRule
 
 MAX_UNITS = 1_000_000

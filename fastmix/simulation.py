@@ -9,11 +9,12 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.families.model import Model
-from fastmix_kernels import sampling
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import SURVIVORS, Block, Floats
-from fastmix_kernels.slots import DENSITY, INVERSE, SURVIVAL
+from fastmix.models.model import Model
+from fastmix_kernels.likelihood.records import SURVIVORS, Block
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY, INVERSE, SURVIVAL
+from fastmix_kernels.simulate import sampling
 
 
 class StoppingRule(NamedTuple):

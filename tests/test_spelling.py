@@ -1,8 +1,8 @@
 import pytest
 
 import fastmix as fm
-from fastmix.families.model import as_model
 from fastmix.losses import as_loss
+from fastmix.models.model import as_model
 from fastmix.quantities import as_quantity
 from fastmix.schemes import as_scheme
 

@@ -12,14 +12,14 @@ import typer
 from fastmix.cli.fit_request import checked_request
 from fastmix.cli.messages import say
 from fastmix.cli.options import Text, Texts, option, writable_file
-from fastmix.data.reading import Reading, read_source
 from fastmix.errors import FastmixError, ModelError
 from fastmix.inference.answers import Answers
-from fastmix.inference.comparison import Comparison
+from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.fit import Fit
+from fastmix.readers.reading import Reading, read_source
 
 if TYPE_CHECKING:
-    from fastmix.inference.goodness import GoodnessOfFit
+    from fastmix.inference.checks.goodness import GoodnessOfFit
 
 
 def _column(words: str) -> Any:
@@ -96,7 +96,7 @@ def fit(
     best = result.best if isinstance(result, Comparison) else result
     answers, test = Answers(best, request.level, request.kind, request.of, request.losses), None
     if goodness and isinstance(best, Fit):
-        from fastmix.inference.goodness import quick_goodness_of_fit
+        from fastmix.inference.checks.goodness import quick_goodness_of_fit
 
         test = quick_goodness_of_fit(best)
     if as_json:

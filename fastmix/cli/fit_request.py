@@ -8,15 +8,16 @@ from fastmix import spelling
 from fastmix.cli.prior_text import read_prior
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError, unknown
-from fastmix.families.model import Model, as_model
-from fastmix.inference.comparison import CRITERIA, Comparison, compare
-from fastmix.inference.confidence import KINDS
+from fastmix.inference.bayes import posterior
+from fastmix.inference.checks.comparison import CRITERIA, Comparison, compare
 from fastmix.inference.fit import Fit
 from fastmix.inference.joint_prior import joint_prior
 from fastmix.inference.methods import METHODS, as_method
 from fastmix.inference.mle import mle
-from fastmix.inference.posterior import Posterior, posterior
+from fastmix.inference.optimise.confidence import KINDS
+from fastmix.inference.posterior import Posterior
 from fastmix.losses import Loss, as_loss
+from fastmix.models.model import Model, as_model
 from fastmix.quantities import Estimand, Quantile, as_estimand, as_quantity
 
 _B_LIFE = re.compile(r"[Bb](\d+(?:\.\d+)?)")

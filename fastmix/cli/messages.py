@@ -10,7 +10,7 @@ from typing import Any
 import typer
 
 from fastmix.errors import FastmixError, FastmixWarning
-from fastmix_kernels.cache import compile_listeners
+from fastmix_kernels.runtime.cache import compile_listeners
 
 USER_ERROR = 2
 # What a shell reports for a program ended by SIGINT and by SIGPIPE.

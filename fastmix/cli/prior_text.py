@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from fastmix.errors import ModelError
-from fastmix.families.model import Model
+from fastmix.models.model import Model
 
 _MAX_TEXT = 100_000
 _WRAPPED = re.compile(r"\{(.*)\}|dict\((.*)\)", re.DOTALL)

@@ -15,14 +15,13 @@ from fastmix.cli.messages import say
 from fastmix.cli.options import Texts, option
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixError
-from fastmix.families.family import BUILT_IN
-from fastmix.families.model import MODELS, Model, as_model
+from fastmix.inference.bayes import posterior
 from fastmix.inference.mle import mle
-from fastmix.inference.posterior import posterior
+from fastmix.models.model import BUILT_IN, MODELS, Model, as_model
 from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
 from fastmix.schemes import HybridI, Progressive
 from fastmix.study.study import Study
-from fastmix_kernels import cache
+from fastmix_kernels.runtime import cache
 
 _MIXTURES = (
     "Mixture(Exponential(), PowerFunction())",

@@ -1,1 +1,1 @@
-"""Life data, and reading it from files."""
+"""Life data, and their estimates without a model."""

@@ -15,7 +15,7 @@ from fastmix.data.risk_sets import has_intervals, informative, risk_sets
 from fastmix.data.turnbull import Steps, turnbull
 from fastmix.errors import DataError, FastmixWarning
 from fastmix.tables import Table
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 
 class RiskSets(NamedTuple):

@@ -14,7 +14,7 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.runtime.arrays import Floats, Integers
 
 _TOLERANCE, _MAX_ITERATIONS = 1e-7, 5000
 #: Past this many steps, variances are found at so many knots and interpolated.

@@ -1,6 +1,5 @@
-"""Lifetime families, each from one formula."""
+"""A family's formula, and its compilation."""
 
-# Importing these registers the names that a model's text may hold.
-from fastmix.families import catalogue, mixture
+from fastmix_kernels.runtime import sources
 
-__all__ = ["catalogue", "mixture"]
+sources.remember(__name__, __file__)

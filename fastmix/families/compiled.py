@@ -1,23 +1,19 @@
-"""A family's compiled slots and its facts, from the cache where possible, so that a warm run never loads SymPy."""
+"""A family's record and its facts, from the cache where possible, so that a warm run never loads SymPy."""
 
-import hashlib
-import threading
 from dataclasses import astuple
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastmix.families.formula import Formula
-from fastmix_kernels import cache as disk
-from fastmix_kernels.elementary import LOG_ZERO
-from fastmix_kernels.records import COMPONENT, Floats
-from fastmix_kernels.slots import INVERSE, compile_slot
-
-# Kernels hold a slot's address, so its code must live as long as the process.
-_slots: dict[tuple[Formula, tuple[bool, ...], int], Any] = {}
-_compiling = threading.RLock()
+from fastmix.families.slots import slot_address
+from fastmix_kernels.likelihood.records import COMPONENT
+from fastmix_kernels.maths.elementary import LOG_ZERO
+from fastmix_kernels.runtime import cache as disk
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.slots import INVERSE
+from fastmix_kernels.runtime.sources import fingerprint
 
 
 class Facts(NamedTuple):
@@ -27,31 +23,8 @@ class Facts(NamedTuple):
 
 
 @cache
-def _version() -> str:
-    modules = ("primitives", "symbolic", "logspace", "derivation", "probing", "compiled")
-    sources = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in modules)
-    return hashlib.sha256(sources).hexdigest() + disk.fingerprint("incomplete_gamma") + disk.fingerprint("slots")
-
-
-def slot_address(formula: Formula, free: tuple[bool, ...], slot: int) -> int:
-    """Return the address of one of a family's slots, specialised on which parameters are `free`."""
-
-    def trace(zero: Any, coordinates: Any) -> Any:
-        from fastmix.families import derivation
-
-        return derivation.trace(formula, free, slot, zero, coordinates)
-
-    with _compiling:
-        if (formula, free, slot) not in _slots:
-            key = (astuple(formula), free, slot, _version())
-            name = f"slot_{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
-            _slots[formula, free, slot] = compile_slot(trace, sum(free), len(free) - sum(free), name, key)
-        return int(_slots[formula, free, slot].address)
-
-
-@cache
 def facts(formula: Formula) -> Facts:
-    entry = disk.entry_name("facts", (astuple(formula), _version()))
+    entry = disk.entry_name("facts", (astuple(formula), fingerprint(__name__)))
     if (stored := disk.read(entry)) is None:
         from fastmix.families import derivation, probing
 

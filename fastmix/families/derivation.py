@@ -14,8 +14,8 @@ from fastmix.families import primitives as p
 from fastmix.families import symbolic
 from fastmix.families.formula import Formula
 from fastmix.families.logspace import Rewriter, Y
-from fastmix_kernels import slots
-from fastmix_kernels.lanes import Lanes, where
+from fastmix_kernels.runtime import slots
+from fastmix_kernels.runtime.lanes import Lanes, where
 
 
 def _coordinates(formula: Formula) -> list[Any]:

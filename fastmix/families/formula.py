@@ -9,7 +9,7 @@ from typing import Any
 
 from fastmix import spelling
 from fastmix.errors import ModelError, unknown
-from fastmix_kernels.records import MAX_FAMILY_PARAMETERS
+from fastmix_kernels.likelihood.records import MAX_FAMILY_PARAMETERS
 
 MAX_FORMULA = 1000
 DOMAINS = ("positive", "nonnegative", "real")

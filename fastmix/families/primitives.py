@@ -8,9 +8,9 @@ from typing import Any
 
 import sympy
 
-from fastmix_kernels import elementary, special
-from fastmix_kernels.incomplete_gamma import log_gamma_sf
-from fastmix_kernels.lanes import minimum, where
+from fastmix_kernels.maths import elementary, special
+from fastmix_kernels.maths.incomplete_gamma import log_gamma_sf
+from fastmix_kernels.runtime.lanes import minimum, where
 
 
 def primitive(name: str, code: Any, *slopes: Callable[..., Any], sign: int | None = None) -> Any:

@@ -6,11 +6,11 @@ import math
 import numpy as np
 
 from fastmix.errors import ModelError
-from fastmix.families.compiled import slot_address
 from fastmix.families.formula import Formula
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
-from fastmix_kernels.slots import CUMULATIVE, INVERSE
+from fastmix.families.slots import slot_address
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import CUMULATIVE, INVERSE
 
 _SLOT = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 6)
 

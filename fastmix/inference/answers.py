@@ -10,14 +10,14 @@ from fastmix.errors import ModelError, NoEstimateError
 from fastmix.inference.blocks import pack
 from fastmix.inference.description import describe
 from fastmix.inference.fit import Fit
-from fastmix.inference.maximum import likelihood_model
+from fastmix.inference.optimise.maximum import likelihood_model
 from fastmix.inference.posterior import Posterior
 from fastmix.losses import AbsoluteError, Loss, SquaredError
 from fastmix.quantities import Estimand
 from fastmix.tables import Table
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.likelihood import evaluate_likelihoods
-from fastmix_kernels.slots import DENSITY, SURVIVAL
+from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 
 class Answers:

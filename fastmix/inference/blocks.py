@@ -8,14 +8,14 @@ import numpy as np
 from fastmix.data import columns
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import DataError
-from fastmix.families import functions
-from fastmix.families.family import Family
-from fastmix.families.mixture import components_of
-from fastmix.families.model import Model
-from fastmix_kernels import packing
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Block, Integers
-from fastmix_kernels.slots import DENSITY
+from fastmix.models import functions
+from fastmix.models.mixture import components_of
+from fastmix.models.model import Family, Model
+from fastmix_kernels.likelihood import packing
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime.arrays import Integers
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY
 
 _ONE_FAMILY = np.zeros(1, dtype=np.int64)
 

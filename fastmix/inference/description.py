@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning
-from fastmix.families.mixture import components_of
-from fastmix.families.model import Model
+from fastmix.models.mixture import components_of
+from fastmix.models.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,12 +8,13 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.losses import Loss
+from fastmix.models.model import Model
 from fastmix.quantities import Estimand
 from fastmix.schemes import Scheme
-from fastmix_kernels.records import Block, Floats
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

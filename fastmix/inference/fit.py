@@ -13,18 +13,21 @@ import numpy as np
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning, ModelError, NoEstimateError, unknown
-from fastmix.families.model import Model
-from fastmix.inference import confidence
+from fastmix.inference.checks.goodness import GoodnessOfFit, judge
 from fastmix.inference.description import describe, summary_frame
-from fastmix.inference.endings import information_matrix
-from fastmix.inference.maximum import Maxima
+from fastmix.inference.optimise import confidence
+from fastmix.inference.optimise.endings import information_matrix
+from fastmix.models.model import Model
 from fastmix.quantities import Estimand, MeanLife, as_estimand
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.tables import Table
-from fastmix_kernels import reasons, wald
-from fastmix_kernels.cholesky import EDGE
-from fastmix_kernels.newton import BOUNDARY
-from fastmix_kernels.records import Block, Floats
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.maths.cholesky import EDGE
+from fastmix_kernels.optimise import wald
+from fastmix_kernels.optimise.maximum import Maxima
+from fastmix_kernels.optimise.newton import BOUNDARY
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -205,8 +208,6 @@ class Fit:
 
     def goodness_of_fit(self, **options: Any) -> Any:
         """Return the Kolmogorov-Smirnov and Anderson-Darling distances; see `fastmix.goodness_of_fit`."""
-        from fastmix.inference.goodness import goodness_of_fit
-
         return goodness_of_fit(self, **options)
 
     def _columns(self, level: float, kind: str, estimands: Sequence[Estimand]) -> tuple[dict[str, Any], list[str]]:
@@ -239,3 +240,42 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return self._table()._repr_html_()
+
+
+def goodness_of_fit(
+    fit: Fit, *, resamples: int = 2000, seed: int = 0, scheme: Scheme | str | None = None
+) -> GoodnessOfFit:
+    """Measure the Kolmogorov-Smirnov and Anderson-Darling distances of a fit, with parametric bootstrap p-values.
+
+    The distances are from the Kaplan-Meier estimate, over the times under observation, and for complete data they are
+    the usual ones. Each resample is drawn from the fitted distribution and fitted again, so the p-values allow for the
+    parameters being estimated. A small p-value speaks against the model.
+
+    Parameters
+    ----------
+    fit
+        The result of `mle`.
+    resamples
+        How many data sets to draw; 0 gives the distances alone.
+    seed
+        The seed of the resamples.
+    scheme
+        How the test was censored. Without it, censoring times are drawn from their reverse Kaplan-Meier estimate, and
+        entries and inspections are as in the data.
+
+    Warns
+    -----
+    FastmixWarning
+        If intervals overlap or stand beside exact failures. How such data were observed cannot be told from them, so
+        there are no p-values.
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> test = goodness_of_fit(fm.mle("Weibull()", fm.datasets.relief_times()))
+    >>> round(test.ks.statistic, 5), test.ks.pvalue > 0.01
+    (0.18497, True)
+    """
+    if not isinstance(fit, Fit):
+        raise ModelError(f"goodness_of_fit takes the result of fm.mle(model, data), not {type(fit).__name__}.")
+    return judge(fit, resamples, seed, scheme)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from fastmix import priors, spelling
 from fastmix.errors import ModelError, unknown
-from fastmix.families.model import Model
+from fastmix.models.model import Model
 from fastmix.priors import Prior
-from fastmix_kernels import prior_density
+from fastmix_kernels.likelihood import prior_density
 
 _NAMED = {"jeffreys": priors.Gamma(0, 0), "uniform": priors.Gamma(1, 0)}
 _SUITED = {

@@ -11,10 +11,10 @@ from fastmix.inference.estimator import Estimator
 
 #: Each method's module in this package, its `Estimator`, and its `Posterior` if it has one.
 METHODS = {
-    "mle": ("mle_estimator", "MleEstimator", None),
+    "mle": ("optimise.estimator", "MleEstimator", None),
     "exact": ("exact", "ExactEstimator", "ExactPosterior"),
-    "lindley": ("lindley", "LindleyEstimator", "LindleyPosterior"),
-    "tierney-kadane": ("tierney_kadane", "TierneyKadaneEstimator", "TierneyKadanePosterior"),
+    "lindley": ("laplace.lindley", "LindleyEstimator", "LindleyPosterior"),
+    "tierney-kadane": ("laplace.tierney_kadane", "TierneyKadaneEstimator", "TierneyKadanePosterior"),
     "mcmc": ("mcmc", "McmcEstimator", "McmcPosterior"),
 }
 

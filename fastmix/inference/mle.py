@@ -2,11 +2,11 @@
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.families.model import Model, as_model
 from fastmix.inference.blocks import as_data, pack
-from fastmix.inference.endings import no_estimate
 from fastmix.inference.fit import Fit
-from fastmix.inference.maximum import maximise_block
+from fastmix.inference.optimise.endings import no_estimate
+from fastmix.inference.optimise.maximum import maximise_block
+from fastmix.models.model import Model, as_model
 
 
 def mle(model: Model | str, data: LifeData) -> Fit:

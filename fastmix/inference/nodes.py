@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 
 class Nodes(NamedTuple):

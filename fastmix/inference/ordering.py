@@ -5,11 +5,10 @@ import math
 
 import numpy as np
 
-from fastmix.families.functions import inverse_slots
-from fastmix.families.model import Model
-from fastmix_kernels import distribution
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix.models.model import Model
+from fastmix_kernels.likelihood import distribution
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 Groups = tuple[tuple[int, ...], ...]
 
@@ -29,7 +28,7 @@ def median_order(model: Model, members: tuple[int, ...], u: Floats) -> Integers:
     """Return [members, batches, 8]: which of the members, all of one family, comes first, second and so on."""
     family, medians = model.components[members[0]], np.full((len(members) * len(u), WIDTH), math.log(math.log(2)))
     distribution.evaluate_inverse(
-        family._packed(*inverse_slots(family)), np.concatenate(_own(model, members, u)), medians
+        family._packed(*family._inverse_slots), np.concatenate(_own(model, members, u)), medians
     )
     return medians.reshape(len(members), -1, WIDTH).argsort(axis=0, kind="stable")
 

@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike
 
 from fastmix import spelling
 from fastmix.errors import DataError, NoEstimateError
-from fastmix.families.functions import _numbers
-from fastmix.families.model import Model
 from fastmix.inference.nodes import Rule
 from fastmix.inference.stopping import checkpoint
-from fastmix_kernels import reasons
-from fastmix_kernels.exact_nodes import order_statistic
-from fastmix_kernels.exact_search import FAR
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.packing import LOG_INSTANT
-from fastmix_kernels.records import Floats
-from fastmix_kernels.slots import DENSITY, SURVIVAL
+from fastmix.models.functions import _numbers
+from fastmix.models.model import Model
+from fastmix_kernels.exact.nodes import order_statistic
+from fastmix_kernels.exact.search import FAR
+from fastmix_kernels.likelihood.packing import LOG_INSTANT
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 # Tails and densities smaller than this part of the whole are not refined for.
 _FAINT = 1e-10
@@ -148,8 +148,8 @@ class Predictive:
         q = _numbers("q", q)
         if ((q < 0) | (q > 1)).any():
             raise DataError(f"q must lie between 0 and 1, not {q[(q < 0) | (q > 1)].flat[0]:g}.")
-        lower, upper = np.array([family.formula.support for family in self._model.components]).T
-        out, inside = np.where(q == 0, lower.min(), upper.max()), (q > 0) & (q < 1)
+        lower, upper = self._model._support
+        out, inside = np.where(q == 0, lower, upper), (q > 0) & (q < 1)
         if inside.any():
             out[inside] = self._quantiles(np.log(q[inside]) - np.log1p(-q[inside]))
         return self._checked(out)

@@ -14,7 +14,7 @@ from fastmix.errors import ModelError, NoEstimateError
 from fastmix.inference.posterior import Posterior
 from fastmix.plots import canvas
 from fastmix.quantities import Estimand, as_estimand, values_at
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import numpy as np
 from fastmix.data.kaplan_meier import kaplan_meier
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.runtime.arrays import Floats, Integers
 
 _CELLS, _MAX_INSPECTIONS = 600, 2000
 

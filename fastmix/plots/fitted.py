@@ -10,12 +10,12 @@ import numpy as np
 
 from fastmix import spelling
 from fastmix.errors import FastmixWarning, ModelError, NoEstimateError
-from fastmix.families.model import Model
-from fastmix.inference.comparison import Comparison
+from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.fit import Fit
 from fastmix.inference.posterior import Posterior
+from fastmix.models.model import Model
 from fastmix.quantities import Quantity
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 Result = Fit | Posterior | Comparison
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
-from fastmix.families.model import Model
+from fastmix.models.model import Model
 from fastmix.plots import canvas
 from fastmix.plots.empirical import Empirical, thinned
 from fastmix.plots.fitted import Fitted, Result
 from fastmix.quantities import Hazard
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,9 +15,9 @@ import numpy as np
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning, NoEstimateError
 from fastmix.inference.answers import Answers
-from fastmix.inference.comparison import Comparison
+from fastmix.inference.checks.comparison import Comparison
+from fastmix.inference.checks.goodness import GoodnessOfFit, quick_goodness_of_fit
 from fastmix.inference.fit import Fit
-from fastmix.inference.goodness import GoodnessOfFit, quick_goodness_of_fit
 from fastmix.plots import canvas, sheet
 from fastmix.plots.fitted import Result, single
 from fastmix.quantities import MeanLife, Quantile

@@ -10,11 +10,11 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.families.model import Model
+from fastmix.models.model import Model
 from fastmix.quantities import Estimand, values_at
 from fastmix.schemes import Scheme
 from fastmix.simulation import Sample, Simulator
-from fastmix_kernels.lanes import WIDTH
+from fastmix_kernels.runtime.lanes import WIDTH
 
 #: Raise this with any change that gives a seed other data. A store is resumed only under the version that began it.
 STREAMS = 1

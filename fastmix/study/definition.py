@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 
 from fastmix import spelling
 from fastmix.errors import ModelError, unknown
-from fastmix.families.family import BUILT_IN
-from fastmix.families.model import Model, as_model
 from fastmix.inference.joint_prior import JointPrior, joint_prior
 from fastmix.inference.methods import Method, as_method
 from fastmix.losses import Loss, SquaredError, as_loss
+from fastmix.models.model import BUILT_IN, Model, as_model
 from fastmix.quantities import Estimand, Quantity, as_estimand
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.study.functions import Function, name_of
@@ -24,6 +23,11 @@ MAX_CELLS = 100_000
 MAX_ENTRIES = 1000  # of methods, priors, losses, quantities or predictions
 MAX_FUTURE = 1_000_000
 KINDS = ("wald", "log", "profile", "bootstrap", "equal-tailed", "hpd")
+#: The arguments of `Study`, which are the keys of a study file.
+ARGUMENTS = (
+    *("model", "truth", "schemes", "methods", "priors", "losses", "quantities", "intervals", "predictions"),
+    *("level", "labelled", "replications", "seed"),
+)
 Entry = TypeVar("Entry")
 
 

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fastmix.data.decoding import decode
 from fastmix.errors import DataError, ModelError, unknown
-from fastmix.families.family import family
+from fastmix.models.family import family
+from fastmix.readers.decoding import decode
 from fastmix.spelling import MAX_NESTING
-from fastmix.study.study import Study
+from fastmix.study.definition import ARGUMENTS
 
 MAX_BYTES = 4_000_000
 PUBLISHED = (
@@ -23,7 +23,7 @@ PUBLISHED = (
     "power-function",
 )
 _FOLDER = Path(__file__).parents[1] / "published"
-_KEYS = (*inspect.signature(Study).parameters, "families")
+_KEYS = (*ARGUMENTS, "families")
 _NEEDED = ("model", "truth", "schemes", "methods")
 _FAMILY_KEYS = [key for key in inspect.signature(family).parameters if key != "name"]
 # The parser's time grows with the square of a dotted key's length.

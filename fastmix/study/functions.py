@@ -15,9 +15,9 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.families.model import Model
+from fastmix.models.model import Model
 from fastmix.quantities import Estimand, as_quantity, values_at
-from fastmix_kernels import reasons
+from fastmix_kernels.runtime import reasons
 
 
 @dataclass(frozen=True)

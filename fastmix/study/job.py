@@ -24,10 +24,12 @@ from fastmix.study.functions import FunctionEstimator
 from fastmix.study.pieces import Piece, spans
 from fastmix.study.series import DURATION_ROW, Arm, Layout
 from fastmix.version import __version__
-from fastmix_kernels import reasons, sums
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Block, Floats
-from fastmix_kernels.sums import BLOCK
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.simulate import sums
+from fastmix_kernels.simulate.sums import BLOCK
 
 #: How long a method is left to run before a request to stop is looked for.
 SLICE_SECONDS = 0.1

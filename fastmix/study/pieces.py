@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastmix.study.failures import Failures, folded
-from fastmix_kernels.records import Floats
-from fastmix_kernels.sums import BLOCK, merge
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.simulate.sums import BLOCK, merge
 
 
 def spans(first: int, stop: int) -> Iterator[tuple[int, int]]:

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-from fastmix_kernels.cache import compile_listeners
+from fastmix_kernels.runtime.cache import compile_listeners
 
 _LOG_SECONDS = 30
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from fastmix.study.pieces import Piece
 from fastmix.study.series import Series
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 #: Some replications' estimates: their cell, the first one's number, and an array [replications, estimates].
 Estimates = tuple[int, int, Floats]

@@ -24,7 +24,7 @@ from fastmix.study.results import Results
 from fastmix.study.schedule import Schedule
 from fastmix.study.store import Store
 from fastmix.version import __version__
-from fastmix_kernels.sums import BLOCK
+from fastmix_kernels.simulate.sums import BLOCK
 
 MAX_THREADS = 1024
 MAX_KEPT = 10**9  # estimates in memory

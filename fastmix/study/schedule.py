@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from fastmix.study.job import Done, Task
-from fastmix_kernels.sums import BLOCK
+from fastmix_kernels.simulate.sums import BLOCK
 
 _FIRST_BLOCKS = 1
 _GROWTH = 64

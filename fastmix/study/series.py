@@ -12,7 +12,7 @@ from fastmix.inference.estimator import Estimator, Request
 from fastmix.study.definition import Definition
 from fastmix.study.failures import PARTS
 from fastmix.study.functions import Function, FunctionEstimator
-from fastmix_kernels import sums
+from fastmix_kernels.simulate import sums
 
 MAX_SERIES = 500_000
 MAX_SUMS = 20_000_000  # series times cells

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.families.model import Model
 from fastmix.inference.joint_prior import PriorLike
 from fastmix.losses import Loss
+from fastmix.models.model import Model
 from fastmix.quantities import Quantity
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.study.caveats import warn_of_unused

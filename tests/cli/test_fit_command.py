@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import fastmix as fm
 from fastmix.cli import app
 from fastmix.cli.prior_text import read_prior
-from fastmix_kernels.cache import compile_listeners
+from fastmix_kernels.runtime.cache import compile_listeners
 
 SHARED = Path(__file__).parents[3] / "shared"
 TWO_RATES = "Mixture(Exponential(), Exponential())"

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 import fastmix as fm
 from fastmix.cli import app
 from fastmix.study.files import PUBLISHED
-from fastmix_kernels.cache import compile_listeners
+from fastmix_kernels.runtime.cache import compile_listeners
 
 
 def run(*words):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastmix.inference.exact.factors import Factored
-from fastmix_kernels.exact_allocation import (
+from fastmix_kernels.exact.allocation import (
     EARLIER,
     ERROR,
     INTEGRAL,
@@ -18,9 +18,9 @@ from fastmix_kernels.exact_allocation import (
     convolve,
     integrate,
 )
-from fastmix_kernels.exact_marginals import Marginals
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.exact.marginals import Marginals
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 # The posteriors taken at once, times their survivors plus 50: some hundredths of a second.
 _WORK_AT_ONCE = 30_000

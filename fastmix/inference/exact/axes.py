@@ -11,11 +11,11 @@ import numpy as np
 
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.questions import existing, tilts
-from fastmix_kernels.exact_losses import EQUAL_TAILED, Questions
-from fastmix_kernels.exact_marginals import AXIS
-from fastmix_kernels.exact_statistics import REVERSED
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.exact.losses import EQUAL_TAILED, Questions
+from fastmix_kernels.exact.marginals import AXIS
+from fastmix_kernels.exact.statistics import REVERSED
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 
 def _lowest(a: Floats, depth: float) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 from fastmix import priors
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError, unknown
-from fastmix.families.model import Model
 from fastmix.inference.exact.factors import MAX_SHARED, sole_mortal
 from fastmix.inference.joint_prior import JointPrior
-from fastmix_kernels.exact_allocation import ALTERNATING, AUTO, REGROUPED
+from fastmix.models.model import Model
+from fastmix_kernels.exact.allocation import ALTERNATING, AUTO, REGROUPED
 
 _SERIES = {"auto": AUTO, "alternating": ALTERNATING, "regrouped": REGROUPED}
 UNLABELLED = "some failures have no label, and could belong to more than one component"

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastmix.families.model import Model
 from fastmix.inference.estimator import Context, Estimator, Outcome, Request
 from fastmix.inference.exact import parameters, prediction, quantities, quick
 from fastmix.inference.exact.conditions import (
@@ -20,10 +19,12 @@ from fastmix.inference.exact.conditions import (
 from fastmix.inference.exact.factors import MAX_SHARED, factorise, sole_mortal
 from fastmix.inference.exact.questions import of_interval, of_loss, packed
 from fastmix.inference.joint_prior import JointPrior
-from fastmix_kernels.exact_allocation import ALTERNATING
-from fastmix_kernels.exact_losses import ABSOLUTE, Questions
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Block, Floats
+from fastmix.models.model import Model
+from fastmix_kernels.exact.allocation import ALTERNATING
+from fastmix_kernels.exact.losses import ABSOLUTE, Questions
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 # The relative error at which the slowly converging rules may stop. A study's own Monte Carlo error is far larger.
 _GOAL = 3e-4

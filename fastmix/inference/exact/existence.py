@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from fastmix.families.functions import to_lanes
-from fastmix.families.model import Model
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.rules import log_survival
 from fastmix.inference.stopping import checkpoint
+from fastmix.models.functions import to_lanes
+from fastmix.models.model import Model
 from fastmix.quantities import MeanLife, Quantity, slots_for
-from fastmix_kernels import exact_losses as kinds
-from fastmix_kernels.exact_nodes import log_target
-from fastmix_kernels.exact_statistics import FIXED
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact import losses as kinds
+from fastmix_kernels.exact.nodes import log_target
+from fastmix_kernels.exact.statistics import FIXED
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 # How far a log rate or a logit goes down, or a logit up; and how far a log rate goes up.
 _DOWN, _UP = np.array([100.0, 200.0]), np.array([14.0, 16.0])

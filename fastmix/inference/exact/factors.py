@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from fastmix import priors
-from fastmix.families.model import Model
 from fastmix.inference.joint_prior import JointPrior
-from fastmix_kernels import reasons
-from fastmix_kernels.exact_statistics import FACTOR, FIXED, HAZARD, REVERSED, Statistics, gather_statistics
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import SURVIVORS, Block, Floats, Integers
-from fastmix_kernels.slots import CUMULATIVE
+from fastmix.models.model import Model
+from fastmix_kernels.exact.statistics import FACTOR, FIXED, HAZARD, REVERSED, Statistics, gather_statistics
+from fastmix_kernels.likelihood.records import SURVIVORS, Block
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import CUMULATIVE
 
 #: Sharing N survivors out among K components costs K N² for three or more, and N for two, which past this take a grid.
 MAX_SHARED = 50_000

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmix.families.functions import to_lanes
 from fastmix.inference.exact import questions
 from fastmix.inference.exact.allocation import allocate, marginals
 from fastmix.inference.exact.axes import axes_for, node_counts
@@ -14,14 +13,15 @@ from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.rules import log_survival
 from fastmix.inference.exact.tables import rows_of, tabulate
 from fastmix.inference.stopping import checkpoint
-from fastmix_kernels.exact_allocation import AUTO
-from fastmix_kernels.exact_binomials import predict_by_binomials
-from fastmix_kernels.exact_search import Series
-from fastmix_kernels.exact_series import predict_by_series
-from fastmix_kernels.exact_statistics import HAZARD, REVERSED
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
-from fastmix_kernels.slots import CUMULATIVE
+from fastmix.models.functions import to_lanes
+from fastmix_kernels.exact.allocation import AUTO
+from fastmix_kernels.exact.binomials import predict_by_binomials
+from fastmix_kernels.exact.search import Series
+from fastmix_kernels.exact.series import predict_by_series
+from fastmix_kernels.exact.statistics import HAZARD, REVERSED
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import CUMULATIVE
 
 #: Past this the factorials leave the range of a float.
 MAX_FUTURE = 150

@@ -17,11 +17,11 @@ from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.questions import existing, tilts
 from fastmix.inference.exact.tables import IMBALANCE, MAX_NODES, WANTED, answer, rows_of, tabulate
 from fastmix.inference.stopping import checkpoint
-from fastmix_kernels.exact_grid import Sums, Survivors, weigh_grid
-from fastmix_kernels.exact_losses import Questions, Tables
-from fastmix_kernels.exact_marginals import Marginals
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.exact.grid import Sums, Survivors, weigh_grid
+from fastmix_kernels.exact.losses import Questions, Tables
+from fastmix_kernels.exact.marginals import Marginals
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 #: The most nodes times (survivor times + 40) in one grid: about ten seconds.
 MAX_WORK = 4e10

@@ -11,10 +11,10 @@ from fastmix.inference.exact.axes import axes_for, node_counts
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.questions import existing
 from fastmix.inference.exact.tables import MAX_NODES, WANTED, answer, rows_of, tabulate
-from fastmix_kernels import reasons
-from fastmix_kernels.exact_allocation import ALTERNATING, TOLERANCE
-from fastmix_kernels.exact_losses import Questions
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact.allocation import ALTERNATING, TOLERANCE
+from fastmix_kernels.exact.losses import Questions
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
 
 
 def _from_allocation(

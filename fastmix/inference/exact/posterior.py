@@ -8,7 +8,6 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
-from fastmix.families.model import Model
 from fastmix.inference.blocks import pack
 from fastmix.inference.exact import parameters, prediction, quantities
 from fastmix.inference.exact.allocation import allocate
@@ -23,11 +22,12 @@ from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.posterior import Posterior
 from fastmix.inference.predictive import Predictive
 from fastmix.losses import Loss
+from fastmix.models.model import Model
 from fastmix.quantities import Estimand
-from fastmix_kernels import reasons
-from fastmix_kernels.exact_allocation import ALTERNATING, TOLERANCE
-from fastmix_kernels.exact_losses import LINEX
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact.allocation import ALTERNATING, TOLERANCE
+from fastmix_kernels.exact.losses import LINEX
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
 
 # The relative error at which the slowly converging rules may stop, for a result and for a plot.
 _GOAL, _PLOT_GOAL = 1e-6, 3e-4

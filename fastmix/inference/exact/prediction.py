@@ -13,11 +13,11 @@ from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.forms import MAX_FUTURE, Binomials, TripleSeries
 from fastmix.inference.exact.rules import rule_for
 from fastmix.inference.predictive import ByNodes, Predictive
-from fastmix_kernels import reasons
-from fastmix_kernels.exact_allocation import ALTERNATING, REGROUPED
-from fastmix_kernels.exact_binomials import MAX_UNITS
-from fastmix_kernels.exact_search import FAR
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact.allocation import ALTERNATING, REGROUPED
+from fastmix_kernels.exact.binomials import MAX_UNITS
+from fastmix_kernels.exact.search import FAR
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
 
 #: The most that the series' error bound may be, as a part of the smaller tail.
 TOLERANCE = 1e-7

@@ -15,11 +15,11 @@ from fastmix.inference.exact.smoothing import Smoothed
 from fastmix.inference.exact.tables import MAX_NODES, WANTED, answer, rows_of, tabulate
 from fastmix.inference.nodes import Nodes, Rule
 from fastmix.quantities import Quantity, Reliability
-from fastmix_kernels import reasons
-from fastmix_kernels.exact_allocation import AUTO
-from fastmix_kernels.exact_losses import ABSOLUTE, Questions, Tables, minimise_losses
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact.allocation import AUTO
+from fastmix_kernels.exact.losses import ABSOLUTE, Questions, Tables, minimise_losses
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 # The most error left in the probability of a tail, as a part of it: about 0.004 posterior standard deviations.
 _TAIL_BAR = 1e-2

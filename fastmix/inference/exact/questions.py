@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fastmix import losses
-from fastmix_kernels import exact_losses as kinds
-from fastmix_kernels.exact_losses import Questions
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact import losses as kinds
+from fastmix_kernels.exact.losses import Questions
+from fastmix_kernels.runtime.arrays import Floats
 
 #: A kind from `exact_losses`, and its constant.
 Question = tuple[int, float]

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmix.families.model import Model
 from fastmix.inference.exact.factors import prior_factors, sole_mortal
 from fastmix.inference.exact.questions import tilts
 from fastmix.inference.joint_prior import JointPrior
-from fastmix_kernels.exact_batches import estimate_batches
-from fastmix_kernels.exact_losses import LINEX, Questions
-from fastmix_kernels.exact_means import FIRST, LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work
-from fastmix_kernels.exact_progressive import estimate_progressive
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Block, Floats
-from fastmix_kernels.slots import CUMULATIVE
+from fastmix.models.model import Model
+from fastmix_kernels.exact.batches import estimate_batches
+from fastmix_kernels.exact.losses import LINEX, Questions
+from fastmix_kernels.exact.means import FIRST, LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work
+from fastmix_kernels.exact.progressive import estimate_progressive
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import CUMULATIVE
 
 
 def suits(model: Model, kind: int, constant: float) -> bool:

@@ -20,10 +20,10 @@ from fastmix.inference.exact.grid import Grid, imbalance
 from fastmix.inference.exact.tables import IMBALANCE
 from fastmix.inference.nodes import Nodes, Rule
 from fastmix.inference.stopping import checkpoint
-from fastmix_kernels.exact_allocation import AUTO, INTEGRAL, LATER, TERM
-from fastmix_kernels.exact_statistics import FIXED, REVERSED
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.exact.allocation import AUTO, INTEGRAL, LATER, TERM
+from fastmix_kernels.exact.statistics import FIXED, REVERSED
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 _MOST_GRID_NODES, _MOST_DEPTH = 12_000_000, 50_000
 # Sobol points in a lane, as powers of 2; the last is for up to 8 coordinates.

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastmix_kernels.exact_losses import ABSOLUTE, EQUAL_TAILED
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix_kernels.exact.losses import ABSOLUTE, EQUAL_TAILED
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 # The scale is asinh((z - median) / (3 × interquartile range)), for z the log or the logit of θ.
 _BINS, _EDGE = 2**13, 10.0

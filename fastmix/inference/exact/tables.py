@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fastmix_kernels.exact_losses import ABSOLUTE, Questions, Tables, minimise_losses
-from fastmix_kernels.exact_marginals import Marginals, tabulate_marginals
-from fastmix_kernels.exact_quantiles import cut_tables
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.exact.losses import ABSOLUTE, Questions, Tables, minimise_losses
+from fastmix_kernels.exact.marginals import Marginals, tabulate_marginals
+from fastmix_kernels.exact.quantiles import cut_tables
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 #: How far the even and the odd nodes may disagree. The whole rule's error is about the square of this.
 IMBALANCE = 2e-6

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime.arrays import Floats
 
 #: The paper's thresholds.
 LEAST_ESS, MOST_RHAT = 400, 1.01

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fastmix.families.model import Model
-from fastmix.inference import propriety
+from fastmix.inference.checks import propriety
+from fastmix.inference.checks.moments import Moments
+from fastmix.inference.checks.tails import Tails
 from fastmix.inference.estimator import Context, Estimator, Outcome, Request
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.mcmc.landscape import Landscape, lane_block
@@ -13,13 +14,13 @@ from fastmix.inference.mcmc.prediction import DrawnPredictive
 from fastmix.inference.mcmc.samplers import checked_plan
 from fastmix.inference.mcmc.sampling import sample, unswitch
 from fastmix.inference.mcmc.summaries import Draws, repeats
-from fastmix.inference.moments import Moments
 from fastmix.inference.stopping import checkpoint
-from fastmix.inference.tails import Tails
+from fastmix.models.model import Model
 from fastmix.quantities import values_at
-from fastmix_kernels import reasons
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Block, Floats
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 #: A replication with fewer effective draws than this, and than a hundredth of its draws, did not converge.
 _LEAST_ESS = 20

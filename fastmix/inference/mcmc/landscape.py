@@ -7,14 +7,15 @@ from functools import lru_cache
 import numpy as np
 
 from fastmix import priors
-from fastmix.families.model import Model
+from fastmix.inference.checks.tails import placed
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import Groups, spans
-from fastmix.inference.tails import Flags, placed
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.posterior_density import Density, evaluate_density
-from fastmix_kernels.records import INTERVALS, SURVIVORS, Block, Floats
-from fastmix_kernels.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
+from fastmix.models.model import Model
+from fastmix_kernels.likelihood.posterior_density import Density, evaluate_density
+from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS, Block
+from fastmix_kernels.runtime.arrays import Flags, Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
 
 #: Past this many relabellings, a chain keeps to the one that it starts in.
 MAX_RELABELLINGS = 120

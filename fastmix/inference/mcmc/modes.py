@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.inference.mcmc.landscape import ROWS_PER_CALL, Landscape
-from fastmix_kernels import ascent
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats, Integers
+from fastmix_kernels.mcmc import ascent
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
 
 _MAX_STEPS, _MAX_MODES = 80, 6
 

@@ -12,9 +12,10 @@ from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning, NoEstimateError
 from fastmix.extras import require
-from fastmix.families.model import Model
-from fastmix.inference import propriety
 from fastmix.inference.blocks import pack
+from fastmix.inference.checks import propriety
+from fastmix.inference.checks.moments import Moments, linex_caveat, no_moment
+from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.mcmc import diagnostics
 from fastmix.inference.mcmc.landscape import MAX_UNPOOLED_ROWS, Landscape
@@ -22,15 +23,14 @@ from fastmix.inference.mcmc.prediction import DrawnPredictive
 from fastmix.inference.mcmc.samplers import checked_plan
 from fastmix.inference.mcmc.sampling import sample, unswitch
 from fastmix.inference.mcmc.summaries import Draws, repeats
-from fastmix.inference.moments import Moments, linex_caveat, no_moment
 from fastmix.inference.posterior import Posterior
 from fastmix.inference.predictive import Predictive
-from fastmix.inference.tails import Tails
 from fastmix.losses import Loss
 from fastmix.machine import cores
+from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_real, values_at
-from fastmix_kernels import reasons
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
 
 #: Where the quick estimate of the ESS is below this, the diagnostics are worked out at once, to warn if need be.
 _SUSPECT_ESS = 4 * diagnostics.LEAST_ESS

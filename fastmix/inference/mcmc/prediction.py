@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fastmix.families.functions import to_lanes
-from fastmix.families.model import Model
 from fastmix.inference.nodes import Nodes, Rule
 from fastmix.inference.predictive import ByNodes, Predictive
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix.models.functions import to_lanes
+from fastmix.models.model import Model
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 
 class _EqualMasses(Rule):

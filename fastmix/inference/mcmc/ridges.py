@@ -10,8 +10,8 @@ import numpy as np
 from fastmix.inference.mcmc.landscape import Landscape
 from fastmix.inference.mcmc.modes import Modes, search
 from fastmix.inference.mcmc.tuning import MAX_PARTS, freedom, parts_of
-from fastmix_kernels.proposal import Parts
-from fastmix_kernels.records import Floats
+from fastmix_kernels.mcmc.proposal import Parts
+from fastmix_kernels.runtime.arrays import Floats
 
 #: Following ridges costs D³ evaluations, and is left out past this size.
 _MAX_SIZE = 12

@@ -12,9 +12,9 @@ from fastmix.errors import ModelError, unknown
 from fastmix.inference.mcmc.landscape import ROWS_PER_CALL, Landscape
 from fastmix.inference.mcmc.tuning import Tuned, log_proposal, propose
 from fastmix.inference.stopping import checkpoint
-from fastmix_kernels import walks
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.records import Floats
+from fastmix_kernels.mcmc import walks
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 MIN_DRAWS, MAX_CHAINS, MAX_VALUES = 8, 1024, 200_000_000
 #: Batches whose random numbers are drawn at once; they should fit in the processor's cache.

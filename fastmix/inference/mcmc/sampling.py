@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.families.functions import to_lanes
 from fastmix.inference.mcmc import diagnostics
 from fastmix.inference.mcmc.landscape import Landscape, alike, relabellings
 from fastmix.inference.mcmc.modes import Modes, climb
@@ -12,7 +11,8 @@ from fastmix.inference.mcmc.ridges import first_parts
 from fastmix.inference.mcmc.samplers import Plan, run_chains
 from fastmix.inference.mcmc.tuning import tune
 from fastmix.inference.ordering import Groups, median_order, reorder
-from fastmix_kernels.records import Floats
+from fastmix.models.functions import to_lanes
+from fastmix_kernels.runtime.arrays import Floats
 
 #: Independence chains whose ESS is below this share of their draws are thrown away, and the tuning tries harder.
 _POOR, _EFFORTS = 0.05, (1, 8, 25)

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fastmix import losses
-from fastmix.inference.tails import Flags
 from fastmix.losses import Loss
-from fastmix_kernels import reasons
-from fastmix_kernels.records import Floats
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Flags, Floats
 
 #: An average that rests on fewer distinct draws than this, as Kish counts them, is refused.
 FEW_DRAWS = 10

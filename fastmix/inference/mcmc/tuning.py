@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.inference.mcmc.landscape import Landscape
-from fastmix_kernels import proposal as kernels
-from fastmix_kernels.lanes import WIDTH
-from fastmix_kernels.proposal import Parts, Proposal
-from fastmix_kernels.records import Floats
+from fastmix_kernels.mcmc import proposal as kernels
+from fastmix_kernels.mcmc.proposal import Parts, Proposal
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 MAX_PARTS = 24
 _MAX_ROUNDS, _EM_STEPS = 20, 2

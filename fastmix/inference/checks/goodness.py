@@ -1,0 +1,238 @@
+"""How far a fitted model is from the data, and how often a true model would be as far."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from fastmix import spelling
+from fastmix.data.kaplan_meier import KaplanMeier
+from fastmix.data.lifedata import LifeData
+from fastmix.data.risk_sets import has_intervals, informative
+from fastmix.errors import FastmixWarning, ModelError, NoEstimateError
+from fastmix.inference.blocks import pack
+from fastmix.inference.checks.goodness_resampling import Mimic, is_grouped, observed_times
+from fastmix.inference.optimise.maximum import maximise_block
+from fastmix.models.model import Model
+from fastmix.schemes import Scheme, as_scheme
+from fastmix.simulation import Simulator
+from fastmix.tables import Table
+from fastmix_kernels.checks import distances
+from fastmix_kernels.likelihood import distribution
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import SURVIVAL
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_RESAMPLES, MAX_ROWS, MAX_RESAMPLED_ROWS = 1_000_000, 2_000_000, 1_000_000_000
+_ROWS_AT_ONCE, _QUICK_COST = 20_000, 20_000_000
+_NAMES = ("Kolmogorov-Smirnov", "Anderson-Darling")
+
+
+class Fitted(Protocol):
+    model: Model
+    data: LifeData
+
+    @property
+    def distribution(self) -> Model: ...
+
+
+class Distance(NamedTuple):
+    """A distance, and the share of resamples that are as far; None where there are no resamples."""
+
+    statistic: float
+    pvalue: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class GoodnessOfFit:
+    """The distances between a fitted model and the data.
+
+    Attributes
+    ----------
+    ks, ad
+        The Kolmogorov-Smirnov and Anderson-Darling distances, each with its `statistic` and `pvalue`.
+    resamples
+        How many resamples had an estimate, and so count in the p-values.
+    """
+
+    model: Model
+    ks: Distance
+    ad: Distance
+    resamples: int
+    notes: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each distance."""
+        import pandas as pd
+
+        return pd.DataFrame([self.ks, self.ad], index=pd.Index(_NAMES, name="distance"))
+
+    def _table(self) -> Table:
+        rows = [
+            (name, statistic, "-" if pvalue is None else f"{pvalue:.3g}")
+            for name, (statistic, pvalue) in zip(_NAMES, (self.ks, self.ad))
+        ]
+        return Table([f"Goodness of fit of {self.model!r}"], ["distance", "statistic", "p-value"], rows, self.notes)
+
+    def __repr__(self) -> str:
+        return str(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+
+class _Plan(NamedTuple):
+    """A way to resample: the rows of a data set, its words, and a draw of so many distances [2, size]."""
+
+    rows: int
+    words: str
+    draw: Callable[[np.random.Generator, int], Floats]
+
+
+def _log(time: float) -> float:
+    return math.log(time) if time > 0 else -math.inf
+
+
+def _continuous(model: Model, block: Block, u: Floats, origin: float) -> Floats:
+    """Return the largest gap and the Anderson-Darling integral [2, data sets]."""
+    rows = np.empty((int((block.edges[:, -1] - block.edges[:, 0]).max()), 3, WIDTH))
+    out = np.empty((len(u), 2, WIDTH))
+    distances.measure(model._packed(SURVIVAL), block, u, _log(origin), rows, out)
+    return np.moveaxis(out, 1, 0).reshape(2, -1)
+
+
+def _discrete(empirical: Floats, log_sf: Floats) -> Floats:
+    """The same from the reliabilities at some times, along the last axis, with a sum for the integral."""
+    fitted, failed = np.exp(log_sf), -np.expm1(log_sf)
+    gap, mass, spread = np.abs(empirical - fitted), np.diff(failed, prepend=0.0), fitted * failed
+    terms = np.divide(gap**2 * mass, spread, out=np.zeros_like(gap), where=spread > 0)
+    return np.array([gap.max(axis=-1), terms.sum(axis=-1)])
+
+
+def _observed(fitted: Model, data: LifeData) -> Floats:
+    origin = float(data.entry.min())
+    if not has_intervals(data):
+        block = pack(fitted, data.unlabelled(), pooled=False)
+        return _continuous(fitted, block, np.zeros((1, 0, WIDTH)), origin)[:, 0]
+    estimate, times = KaplanMeier(data, 0.95), observed_times(data)
+    # Inside one of its own intervals the estimate is not determined.
+    times = times[np.append(estimate.start, math.inf)[np.searchsorted(estimate.time, times, side="right")] >= times]
+    times = np.union1d(times, np.nextafter(estimate.time[estimate.start == estimate.time], 0))
+    return _discrete(estimate.sf(times), np.minimum(fitted.logsf(times) - fitted.logsf(origin), 0))
+
+
+def _refitted(model: Model, block: Block, measure: Callable[[Floats], Floats]) -> Floats:
+    maxima = maximise_block(model, block, polish=False)
+    found = maxima.status < 0
+    return measure(np.where(found[:, None], maxima.u, 0.0))[:, found.ravel()]
+
+
+def _by_scheme(fit: Fitted, data: LifeData, scheme: Scheme) -> _Plan:
+    if scheme.n != fit.data.n:
+        raise ModelError(f"The scheme {scheme!r:.80} has {scheme.n} units, but the data have {fit.data.n}.")
+    if has_intervals(data) or data.entry.any():
+        raise ModelError("A scheme cannot give intervals or late entries, which these data have: leave the scheme out.")
+    simulator = Simulator(fit.distribution, scheme._rule(), labelled=bool(data.labels))
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        block = simulator.draw(rng.random((size, simulator.n_uniforms))).block
+        return _refitted(fit.model, block, lambda u: _continuous(fit.model, block, u, 0.0))
+
+    return _Plan(simulator.n_uniforms, f"under {scheme!r:.80}", draw)
+
+
+def _like_data(fit: Fitted, data: LifeData) -> _Plan:
+    mimic, origin = Mimic(fit.distribution, data), float(data.entry.min())
+
+    def at_inspections(counts: Floats, u: Floats) -> Floats:
+        # The first period ends at the origin.
+        rows = np.tile(np.log(np.where(mimic.ends > 0, mimic.ends, 1))[:, None], (len(u), WIDTH))
+        distribution.evaluate(fit.model._packed(SURVIVAL), SURVIVAL, np.repeat(u, len(mimic.ends), axis=0), rows)
+        log_sf = rows.reshape(len(u), -1, WIDTH).transpose(0, 2, 1).reshape(len(counts), -1) * (mimic.ends > 0)
+        return _discrete(mimic.reliability(counts), np.minimum(log_sf - log_sf[:, :1], 0))
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        counts = mimic.counts(rng, size)
+        block = mimic.block(rng, counts)
+        if mimic.grouped:
+            return _refitted(fit.model, block, lambda u: at_inspections(counts, u))
+        return _refitted(fit.model, block, lambda u: _continuous(fit.model, block, u, origin))
+
+    censored = "censored by the reverse Kaplan-Meier estimate" if data.n > data.n_failures else "complete"
+    return _Plan(mimic.rows, "inspected as the data were" if mimic.grouped else censored, draw)
+
+
+def _resample(plan: _Plan, resamples: int, seed: int) -> Floats:
+    if plan.rows > MAX_ROWS or plan.rows * resamples > MAX_RESAMPLED_ROWS:
+        raise ModelError(
+            f"{resamples:,} resamples of {plan.rows:,} rows are past the limit of {MAX_ROWS:,} rows each and "
+            f"{MAX_RESAMPLED_ROWS:,} in all. Ask for fewer resamples, or for 0 to get the distances alone."
+        )
+    rng, size = np.random.default_rng(seed), WIDTH * min(max(_ROWS_AT_ONCE // (WIDTH * plan.rows), 1), 32)
+    kept = []
+    for start in range(0, resamples, size):
+        wanted = min(size, resamples - start)
+        kept.append(plan.draw(rng, -(-wanted // WIDTH) * WIDTH)[:, :wanted])
+    drawn = np.hstack(kept)
+    return drawn[:, ~np.isnan(drawn).any(axis=0)]
+
+
+def _tie_note(data: LifeData) -> list[str]:
+    exact = data.failed & np.isnan(data.upper)
+    failures, distinct = int(data.count[exact].sum()), len(np.unique(data.time[exact]))
+    if failures - distinct <= 0.25 * failures:
+        return []
+    return [
+        f"The {failures} exact failures fall at only {distinct} distinct times. Rounding adds to the distances and "
+        "lowers the p-values: if times are rounded, give each as an interval."
+    ]
+
+
+def judge(fit: Fitted, resamples: int, seed: int, scheme: Scheme | str | None) -> GoodnessOfFit:
+    """See `fastmix.goodness_of_fit`."""
+    resamples, seed = spelling.whole("resamples", resamples, 0, MAX_RESAMPLES), spelling.whole("seed", seed)
+    data, drawn, notes = informative(fit.data), np.empty((2, 0)), []
+    plan = None if scheme is None else _by_scheme(fit, data, as_scheme(scheme))
+    if resamples and has_intervals(data) and not is_grouped(data):
+        notes.append("There are no p-values: the units were not all inspected together, so the test cannot be rerun.")
+        warnings.warn(notes[-1], FastmixWarning, stacklevel=3)
+    elif resamples:
+        plan = plan or _like_data(fit, data)
+        drawn = _resample(plan, resamples, seed)
+        if not drawn.size:
+            raise NoEstimateError(
+                f"None of the {resamples} resamples has an estimate of {fit.model!r}, so there are no p-values. "
+                "Try a simpler model, or resamples=0 for the distances alone."
+            )
+        notes.append(f"p-values from {drawn.shape[1]} refitted resamples, {plan.words}.")
+        notes += [f"Another {resamples - drawn.shape[1]} had no estimate."] * (drawn.shape[1] < resamples)
+    observed = _observed(fit.distribution, data)
+    # With few failures the resamples can repeat the data's distance but for rounding.
+    as_far = (drawn >= observed[:, None] * (1 - 1e-9)).sum(axis=1)
+    ks, ad = (
+        Distance(float(value), float((count + 1) / (drawn.shape[1] + 1)) if drawn.size else None)
+        for value, count in zip(observed * [1, data.n], as_far)
+    )
+    return GoodnessOfFit(fit.model, ks, ad, drawn.shape[1], (*notes, *_tie_note(data)))
+
+
+def quick_goodness_of_fit(fit: Fitted) -> GoodnessOfFit:
+    """`goodness_of_fit` with as many resamples as take a few seconds: up to 2000, and none if that is under 100."""
+    data, mixed = fit.data, len(fit.model.components) > 1
+    exact = int(data.count[data.failed & np.isnan(data.upper)].sum())
+    rows = exact + 2 * len(np.unique(data.time[~data.failed | ~np.isnan(data.upper)])) + len(np.unique(data.entry))
+    # A mixture is climbed from many starts, unless labels tell its components apart.
+    cost = rows * (1 if not mixed else 4 if data.labels else 100)
+    resamples = min(2000, _QUICK_COST // cost // 100 * 100)
+    test = judge(fit, resamples, 0, None)
+    note = "With so many rows, p-values take minutes. In Python, fit.goodness_of_fit() gives them."
+    return test if resamples else replace(test, notes=(note, *test.notes))

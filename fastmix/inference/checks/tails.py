@@ -1,0 +1,148 @@
+"""Following a posterior density out to infinity, in the kernels' coordinates.
+
+An integral is infinite if its integrand does not fall along some straight line, since a tube round that line has
+infinite volume. A verdict needs three far points in a straight row, so that rounding or overflow cannot bring it about.
+"""
+
+import itertools
+import math
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from fastmix.families import compiled
+from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.ordering import spans
+from fastmix.models.model import Model
+from fastmix_kernels.checks import far_points
+from fastmix_kernels.checks.far_points import EARLIEST, LATEST
+from fastmix_kernels.likelihood.prior_density import BETA, GAMMA, GAUSSIAN
+from fastmix_kernels.likelihood.records import INTERVALS, UNLABELLED, Block
+from fastmix_kernels.runtime.arrays import Flags, Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
+
+#: How far along a ray the three points lie.
+DISTANCES = np.array([100.0, 200.0, 300.0])
+#: Rounding in a log density stays below `LEVEL` while its size stays below `_LARGEST`.
+LEVEL, _LARGEST = 1e-4, 1e9
+_ROWS_PER_CALL = 2_000_000
+
+
+@lru_cache(maxsize=256)
+def prior_slopes(model: Model, prior: JointPrior) -> Floats:
+    """Return [D, 2]: how fast the log prior rises as each coordinate runs to -inf and to inf; -inf if it plunges."""
+    slopes = []
+    for form, a, b, tilt in prior.terms(model, True).tolist():
+        if form == BETA:
+            slopes.append((-a, -b))
+        elif form == GAMMA:
+            slopes.append((-a, -math.inf if b else a))
+        elif form == GAUSSIAN:
+            slopes.append((-math.inf, -math.inf) if b else (0.0, 0.0))
+        else:
+            slopes.append((-tilt, -math.inf))
+    return np.array(slopes)
+
+
+@lru_cache(maxsize=256)
+def rays(model: Model, prior: JointPrior, moving: range) -> Floats:
+    """Return directions [n, D] in up to three of the coordinates `moving`, along which the prior does not plunge."""
+    slopes, found = prior_slopes(model, prior), []
+    for size, lengths in ((1, (1,)), (2, (1, 1)), (2, (1, 0.5)), (2, (0.5, 1)), (3, (1, 1, 1))):
+        for chosen, ends in itertools.product(itertools.combinations(moving, size), np.ndindex((2,) * size)):
+            if np.isfinite(slopes[chosen, ends]).all():
+                found.append(np.zeros(len(slopes)))
+                found[-1][list(chosen)] = (2 * np.array(ends) - 1) * lengths
+    return np.reshape(found, (-1, len(slopes)))
+
+
+def placed(model: Model, location: Floats, log_spread: Floats, log_reach: Floats | float) -> Floats:
+    """Return coordinates [n, D, 8] that give each component's log times about this location and spread [K, n, 8]."""
+    u = np.zeros((location.shape[1], len(model.parameters), WIDTH))
+    for j, (family, span) in enumerate(zip(model.components, spans(model))):
+        rule = dict(zip(family.formula.parameters, compiled.facts(family.formula).start_rule))
+        for i, name in zip(span, family.parameters):
+            u[:, i] = rule[name][0] * location[j] + rule[name][1] * log_spread[j] + rule[name][2] * log_reach
+        if family.conjugate in family.parameters:
+            level = location[j].copy()
+            far_points.log_cumulatives(model._packed(LOG_CUMULATIVE), j, u, level)
+            u[:, span[family.parameters.index(family.conjugate)]] -= np.where(np.isfinite(level), level, 0)
+    return u
+
+
+def own_segments(model: Model, j: int) -> list[int]:
+    """Return the segments of exact failures that can only be component j's."""
+    alone = all(family.never_fails for k, family in enumerate(model.components) if k != j)
+    return [j, len(model.components) + UNLABELLED] if alone and not model.components[j].never_fails else [j]
+
+
+def never_falls(values: Floats, least: float = -LEVEL, bend: float = LEVEL) -> Flags:
+    """Whether three log densities, along the first axis, lie on a line that rises by at least `least` at each step."""
+    with np.errstate(invalid="ignore"):
+        first, second = np.diff(values, axis=0)
+        return (abs(values[0]) < _LARGEST) & (second >= least) & (abs(second - first) <= bend + 0.01 * abs(second))
+
+
+class Tails:
+    """The posteriors of a block's data sets, seen from afar. Arrays end in [batches, 8], or [1, 1] if it is pooled."""
+
+    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
+        self.model, self.prior, self.block = model, prior, block
+        self.shape = (len(block.edges), 1 if block.pooled else WIDTH)
+
+    @cached_property
+    def survey(self) -> Floats:
+        """`far_points.survey` of the block."""
+        out = np.empty((4, self.block.edges.shape[1] - 1, len(self.block.edges), WIDTH))
+        far_points.survey(self.block, out)
+        if self.block.pooled:
+            ways: list[Any] = [np.add, np.add, np.minimum, np.maximum]
+            return np.array([way.reduce(part, axis=-1, keepdims=True) for way, part in zip(ways, out)])
+        return out
+
+    @cached_property
+    def origin(self) -> Floats:
+        """Coordinates [batches, D, 8] at which each component's cumulative hazard is at most 1 where it matters.
+
+        In a mixture that is at the component's own failures, if it has any; otherwise it is at all the times.
+        """
+        n, survey = len(self.model.components), self.survey
+        ends = np.stack([survey[LATEST].max(axis=0), survey[EARLIEST].min(axis=0)])
+        ends = np.where(np.isfinite(ends), ends, 0) + np.zeros(WIDTH)
+        location = ends[[int(family.formula.reversed) for family in self.model.components]]
+        for j, family in enumerate(self.model.components if n > 1 else ()):
+            own = [segment + shift for segment in own_segments(self.model, j) for shift in (0, n + INTERVALS)]
+            end = survey[EARLIEST, own].min(axis=0) if family.formula.reversed else survey[LATEST, own].max(axis=0)
+            location[j] = np.where(np.isfinite(end), end, location[j])
+        return placed(self.model, location, np.zeros_like(location), np.log(np.maximum(abs(ends).max(axis=0), 1)))
+
+    def log_density(self, steps: Floats, batches: slice = slice(None)) -> Floats:
+        """Return the log posterior density at the origin plus each of `steps` [..., D]."""
+        block, origin = self.block._replace(edges=self.block.edges[batches]), self.origin[batches]
+        flat = np.ascontiguousarray(steps.reshape(-1, steps.shape[-1]))
+        out, packed = np.empty((len(flat), len(origin), WIDTH)), self.model._packed(DENSITY, SURVIVAL)
+        terms = self.prior.terms(self.model, True)
+        chunk = 1 + _ROWS_PER_CALL // (1 + int(block.edges[-1, -1] - block.edges[0, 0]))
+        for i in range(0, len(flat), chunk):
+            far_points.log_posterior_around(packed, terms, block, origin, flat[i : i + chunk], out[i : i + chunk])
+        return out.reshape(*steps.shape[:-1], len(origin), WIDTH)[..., : self.shape[1]]
+
+    def along(self, directions: Floats, shift: Floats | float = 0.0) -> Floats:
+        """Return the log density [3, rays, batches, 8] at `DISTANCES` along each ray from the origin plus `shift`."""
+        return self.log_density(DISTANCES[:, None, None] * directions + shift)
+
+    def log_marginal(self, batch: int, lane: int, step: Floats, over: int) -> float:
+        """Return the log integral over one coordinate, from the origin plus `step`; NaN if no peak is resolved."""
+        grid = np.sinh(np.linspace(-22, 22, 89))
+        for _ in range(16):
+            steps = step + np.outer(grid, np.eye(len(step))[over])
+            values = np.nan_to_num(self.log_density(steps, slice(batch, batch + 1))[:, 0, lane], nan=-np.inf)
+            high = np.flatnonzero(values >= values.max() - 25)
+            if high[0] == 0 or high[-1] == len(grid) - 1:
+                break
+            if len(high) > 100:
+                return float(np.logaddexp.reduce(values)) + math.log(grid[1] - grid[0])
+            grid = np.linspace(grid[high[0] - 1], grid[high[-1] + 1], 160)
+        return math.nan

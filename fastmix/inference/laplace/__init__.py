@@ -1,0 +1,1 @@
+"""Expansions about a maximum: Lindley's, and Tierney and Kadane's."""

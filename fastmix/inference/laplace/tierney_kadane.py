@@ -1,0 +1,113 @@
+"""Tierney and Kadane's approximation."""
+
+import numpy as np
+
+from fastmix.data.lifedata import LifeData
+from fastmix.errors import NoEstimateError
+from fastmix.inference.joint_prior import JointPrior, joint_prior
+from fastmix.inference.laplace.approximation import (
+    ApproximateEstimator,
+    ApproximatePosterior,
+    Approximation,
+    Expectations,
+)
+from fastmix.inference.optimise.maximum import climbing_model, maximise_block, starts_for
+from fastmix.models.model import Model
+from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
+from fastmix_kernels.laplace import tierney_kadane
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
+
+#: A tilt of fewer posterior standard deviations would drown in rounding, so it is interpolated from this one.
+_LEAST_TILT = 0.01
+
+
+class _Ratios:
+    """Each expectation is a Laplace integral of the tilted posterior over that of the posterior itself.
+
+    E log θ, and the moments of a θ that may be negative, are derivatives of such a ratio at no tilt (Tierney, Kass and
+    Kadane 1989).
+    """
+
+    def __init__(self, method: "TierneyKadane", estimand: Estimand) -> None:
+        model = method.model
+        self.method, self.real = method, is_real(model, estimand)
+        self.packed = climbing_model(model, frozenset(slots_for(model, estimand, 2)))
+        self.integrand = method.integrand._replace(target=target(model, estimand), quantity=is_quantity(estimand))
+        self.base, self.psi, variance = self._integrate(0.0, exponential=False)
+        with np.errstate(all="ignore"):
+            self.centre, self.sd = self.psi if self.real else np.exp(self.psi), np.sqrt(variance)
+        self._powers: dict[float, Floats] = {}
+        self._slopes: dict[bool, tuple[Floats, Floats]] = {}
+
+    def _integrate(self, constant: Floats | float, exponential: bool) -> Floats:
+        method, integrand = self.method, self.integrand._replace(exponential=exponential)
+        out, constants = np.empty((3, *method.status.shape)), np.full(method.status.shape, constant, float)
+        tierney_kadane.integrate(self.packed, method.block, integrand, method.modes, constants, out)
+        return out
+
+    def _log_ratio(self, constant: Floats | float, exponential: bool) -> Floats:
+        origin = self.centre if exponential else self.psi
+        return self._integrate(constant, exponential)[0] - self.base - constant * origin
+
+    def _cumulants(self, exponential: bool) -> tuple[Floats, Floats]:
+        if exponential not in self._slopes:
+            step = _LEAST_TILT / (self.sd * self.centre if exponential else self.sd)
+            up, down = self._log_ratio(step, exponential), self._log_ratio(-step, exponential)
+            self._slopes[exponential] = (up - down) / (2 * step), (up + down) / step**2
+        return self._slopes[exponential]
+
+    def _log_moment(self, c: float, exponential: bool) -> Floats:
+        value = self._log_ratio(c, exponential)
+        faint = abs(c) * (self.sd * self.centre if exponential else self.sd) < 0.1 * _LEAST_TILT
+        if faint.any():
+            mean, variance = self._cumulants(exponential)
+            return np.where(faint, c * mean + c * c / 2 * variance, value)
+        return value
+
+    def log_power(self, k: float) -> Floats:
+        if k not in self._powers:
+            self._powers[k] = self._log_moment(k, exponential=False)
+        return self._powers[k]
+
+    def log_exponential(self, c: float) -> Floats:
+        return self._log_moment(c, exponential=not self.real)
+
+    def mean_log(self) -> Floats:
+        return self._cumulants(exponential=False)[0]
+
+    def cumulants(self) -> tuple[Floats, Floats]:
+        return self._cumulants(exponential=not self.real)
+
+
+class TierneyKadane(Approximation):
+    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
+        super().__init__(model, prior, block)
+        fits = maximise_block(model, block, polish=False)
+        own, flat = prior.terms(model, of_coordinates=False), joint_prior(model, "uniform").terms(model, True)
+        self.integrand = tierney_kadane.Integrand(own, flat, target(model, model.parameters[0]), None, False)
+        u = np.where(fits.status[:, None] < 0, fits.u, np.nan)
+        self.modes = tierney_kadane.Modes(u, fits.anchor, np.empty_like(fits.status))
+        tierney_kadane.find_modes(climbing_model(model), block, starts_for(model, block), self.integrand, self.modes)
+        self.status = np.where(np.isnan(u[:, 0]), float(reasons.NO_MODE), -1.0)
+
+    def expectations(self, estimand: Estimand) -> Expectations:
+        return _Ratios(self, estimand)
+
+    def refusal(self, data: LifeData) -> NoEstimateError:
+        return NoEstimateError(
+            f"Tierney and Kadane's method needs a mode inside the range of {', '.join(self.model.parameters)}, "
+            "and the posterior density is highest on the boundary or has no bound: use method='exact' or 'mcmc'."
+        )
+
+
+class TierneyKadaneEstimator(ApproximateEstimator):
+    approximation = TierneyKadane
+
+
+class TierneyKadanePosterior(ApproximatePosterior):
+    """Posterior expectations by Tierney and Kadane's approximation. It gives no intervals, medians or predictions."""
+
+    method = "tierney-kadane"
+    _approximation_type = TierneyKadane

@@ -1,0 +1,87 @@
+"""Saying why a data set has no maximum likelihood estimate, and what to try."""
+
+import numpy as np
+
+from fastmix.data.lifedata import LifeData
+from fastmix.errors import NoEstimateError
+from fastmix.models.mixture import components_of
+from fastmix.models.model import Model
+from fastmix_kernels.optimise.maximum import Maxima
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Floats
+
+_REMEDY = "Give a parameter a known value, choose a simpler model, or use fm.posterior with a proper prior."
+
+
+def information_matrix(jet: Floats, size: int) -> Floats:
+    matrix = np.zeros((size, size))
+    matrix[np.tril_indices(size)] = -jet[1 + size :]
+    return matrix + np.tril(matrix, -1).T
+
+
+def _which_way(model: Model, u: Floats, heading: Floats) -> str:
+    ways, pace = [], abs(np.where(abs(u) > 1e6, 0, heading))
+    for i in np.flatnonzero(pace > 0.2 * pace.max()):
+        down, up = {"real": ("-infinity", "infinity"), "weight": ("0", "1")}.get(model.domains[i], ("0", "infinity"))
+        limit = up if heading[i] > 0 else down
+        ways.append(f"{model.parameters[i]} {'grows' if heading[i] > 0 else 'falls'} towards {limit}")
+    return " and ".join(ways) or "the parameters leave their range"
+
+
+def _entangled(model: Model, jet: Floats) -> str:
+    """Return the parameters that take part in the likelihood's flattest direction."""
+    matrix = np.nan_to_num(information_matrix(jet, len(model.parameters)))
+    scale = np.sqrt(np.maximum(abs(np.diag(matrix)), 1e-3))
+    direction = abs(np.linalg.eigh(matrix / scale / scale[:, None]).eigenvectors[:, 0])
+    return ", ".join(name for name, part in zip(model.parameters, direction) if part > 0.1)
+
+
+def _vanished(model: Model, u: Floats) -> list[int]:
+    """Return the numbers of the components with free parameters whose weight has gone to 0."""
+    weights = model._values(u)[model._sticks :]
+    weights = np.append(weights, 1 - weights.sum()) if model.weights is None else np.array(model.weights)
+    return [j + 1 for j, family in enumerate(model.components) if family.parameters and weights[j] < 1e-7]
+
+
+def no_estimate(model: Model, data: LifeData, fits: Maxima) -> NoEstimateError:
+    """Return the error for a block of one that ended without an estimate."""
+    status, u, size = int(fits.status[0, 0]), fits.u[0, :, 0], len(model.parameters)
+    if status == reasons.NO_FAILURES:
+        return NoEstimateError(
+            f"The data have no failures, so the likelihood of {model!r} has no maximum: it keeps rising as the "
+            f"lifetimes grow longer. fm.posterior with a proper prior for {', '.join(model.parameters)} can bound them."
+        )
+    if status == reasons.EMPTY_COMPONENT:
+        seen = {j for j, count in zip(components_of(model, data.labels), data.failures_by_label().values()) if count}
+        j, family = next((j, f) for j, f in enumerate(model.components) if f.parameters and j not in seen)
+        names = ", ".join(f"{name}{j + 1}" for name in family.parameters)
+        return NoEstimateError(f"Component {j + 1} has no failures, so {names} cannot be estimated. {_REMEDY}")
+    rows = np.column_stack([data.time, data.failed, data.codes, np.nan_to_num(data.upper)])[data.count > 0]
+    distinct = len(np.unique(rows[:100_000], axis=0))
+    if distinct < size:
+        cause = f"{model!r} has more parameters ({size}) than {distinct} distinct observation(s) can identify"
+        if status == reasons.RUNAWAY:
+            cause += f": there is no finite maximum, as {_which_way(model, u, fits.heading[0, :, 0])}"
+    elif status == reasons.COLLAPSED:
+        cause = (
+            f"From every start a component of {model!r} collapsed onto tied or nearly tied times, where the likelihood "
+            "has no bound. If the times were rounded, give each as an interval"
+        )
+    elif vanished := _vanished(model, u):
+        cause = (
+            f"The weight of component {vanished[0]} of {model!r} goes to 0, so its parameters cannot be identified: "
+            "the data support fewer components"
+        )
+    elif status == reasons.RUNAWAY:
+        way = _which_way(model, u, fits.heading[0, :, 0])
+        cause = f"The likelihood of {model!r} has no finite maximum: it keeps rising as {way}"
+    elif status == reasons.UNIDENTIFIED:
+        cause = (
+            f"{model!r} has more parameters than these data can identify: the likelihood is flat along "
+            f"{_entangled(model, fits.jet[0, :, 0])}"
+        )
+    elif fits.jet[0, 0, 0] == -np.inf:
+        cause = f"The likelihood of {model!r} is 0, or overflows, at every start: do its known values suit these times?"
+    else:
+        cause = f"The search for the maximum likelihood of {model!r} did not converge"
+    return NoEstimateError(f"{cause}{'' if cause.endswith('?') else '.'} {_REMEDY}")

@@ -1,0 +1,1 @@
+"""Goodness of fit, and whether a posterior's integrals are finite."""

@@ -1,0 +1,1 @@
+"""The exact posterior of Gamma-conjugate rates and their weights."""

@@ -1,0 +1,244 @@
+"""Posterior expectations for eight data sets at a time, one to a lane, in plain numbers and not in logs.
+
+A rate takes the trapezoid rule at equal steps in log λ, so that λ and its powers are geometric sequences. Its error
+needs no estimate: |1 - exp(-z)| <= (1 - exp(-Re z)) / cos(arg z), so for any φ < π/2 the rule's relative error on
+λ^a exp(-b λ) S^k is below 2 cos(φ)^-(a + k) exp(-2π φ / step). Towards λ = 0 the masses become a geometric series,
+whose sum the first node holds. That errs by one power of λ less than leaving them out would.
+
+A weight's moments have closed forms.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from fastmix_kernels.exact.losses import ENTROPY, K_LOSS, LINEX
+from fastmix_kernels.exact.statistics import REVERSED, failure_sums
+from fastmix_kernels.likelihood.records import Block, Model
+from fastmix_kernels.maths.elementary import exp, expm1, log, log1p, sqrt
+from fastmix_kernels.maths.special import digamma, stirling_error
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.compiler import inner
+from fastmix_kernels.runtime.lanes import (
+    Lanes,
+    add_to,
+    largest,
+    load,
+    maximum,
+    minimum,
+    some,
+    splat,
+    store,
+    traced,
+    where,
+)
+
+MAX_SURVIVORS, MAX_NODES = 400, 512
+#: Past this |q| the series for E exp(-q p) cancels.
+MAX_WEIGHT_SLOPE = 8.0
+# The rule's error, and what its range leaves out, are each about exp(-_DEPTH).
+_DEPTH = 25.0
+# Where E exp(-q λ) is barely finite, masses that would underflow still count. So they are held at exp(_FLOOR).
+_FLOOR = -460.0
+#: For each component, the planes of `Work.nodes`, of `Work.series`, and the rows of `Work.own`.
+RATE, MASS, SF = range(3)
+TERM, SHARE, OTHERS = range(3)
+A, B, C, H, START, STEP, FIRST = range(7)  # FIRST: the share of the first node's mass that is its own
+# After the losses' own expectations come those of θ, θ² and log θ.
+MEAN, SQUARE, LOG = range(3)
+
+#: Its expectation is of exp(-slope θ) for Linex, and else of θ^-slope. A Linex whose `source` is not -1 takes that
+#: loss's exponentials, and squares them if `doubled` or else inverts them.
+LOSS = [("kind", "i8"), ("slope", "f8"), ("source", "i8"), ("doubled", "i8")]
+
+
+class Plan(NamedTuple):
+    prior: Any  # [K] of FACTOR
+    mortal: int
+    losses: Any  # [L] of LOSS
+    order: Integers  # the Linex losses, sources first
+    reach: tuple[float, float, float, float]  # the least and the most h, and q, that are needed
+
+
+class Work(NamedTuple):
+    nodes: Floats  # [K, 3, MAX_NODES, 8]
+    series: Floats  # [K, 3, MAX_SURVIVORS + 1, 8]
+    own: Floats  # [K, 7, 8]
+    spare: Floats  # [L + 1, MAX_NODES, 8]
+    means: Floats  # [L + 3, 8]
+
+
+@traced(outputs=2)
+def _span(least: Lanes, most: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the λ at which Gamma(least, 1) has risen to, and Gamma(most, 1) fallen to, exp(-_DEPTH) of its peak."""
+    low, high = -sqrt(2 * _DEPTH / least) - _DEPTH / least, most + _DEPTH + sqrt(2 * _DEPTH * most)
+    low += (low - expm1(low) + _DEPTH / least) / expm1(low)
+    return least * exp(low), high - (high - most - most * log(high / most) - _DEPTH) * high / (high - most)
+
+
+@traced(outputs=2)
+def _gamma_ratio(x: Lanes, h: Lanes) -> tuple[Lanes, Lanes]:
+    """Return (u, v) with Γ(x - h) / Γ(x) = exp(u) v."""
+    z = x + 8
+    u = (z - 0.5) * log1p(-h / z) - h * log(z - h) + h + stirling_error(z - h) - stirling_error(z)
+    return u, math.prod((x + i for i in range(1, 8)), start=x) / math.prod(
+        (x - h + i for i in range(1, 8)), start=x - h
+    )
+
+
+@inner
+def _reach(plan: Plan, a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the most h and the least q among the expectations that are finite."""
+    h, q = splat(0), splat(0)
+    for index in range(len(plan.losses)):
+        kind, slope = plan.losses[index].kind, plan.losses[index].slope
+        if kind == LINEX:
+            q = minimum(q, where(b > -slope, splat(slope), 0))
+        else:
+            h = maximum(h, where(a > slope, splat(slope), 0))
+    return h, q
+
+
+@inner
+def place_nodes(plan: Plan, work: Work, j: int, shared: Lanes, burden: Lanes) -> int:
+    """Store a rate's nodes and masses, and return their number; lanes that need too many, or underflow, get NaN.
+
+    `burden` is Σ h over the shared survivors, or for the reversed form at least their greatest h.
+    """
+    a, b, form = load(work.own, j, A), load(work.own, j, B), plan.prior[j].form
+    h, q = _reach(plan, a, b)
+    most = a - plan.reach[0] + (shared if form == REVERSED else splat(0))
+    low, high = _span(a - h + 1, most)
+    low *= minimum(a - h, 1) / (b + plan.reach[3] + burden)
+    length = log(high / ((b + q) * low))
+    needed = length * sqrt(2 * _DEPTH * most + 2 / 3 * _DEPTH**2) * (0.5 / math.pi) + 1
+    fits = (needed < MAX_NODES) & (a > 0) & (b > 0)
+    size = 4 * int(largest(where(fits, needed, 0)) / 4 + 1)
+    step = where(fits, length / (size - 1), math.nan)
+    ratio, height = exp(step), a * (log(low * b / a) + 1)
+    store(log(low), work.own, j, START)
+    store(step, work.own, j, STEP)
+    for i in range(size):
+        store(low, work.nodes, j, RATE, i)
+        store(exp(maximum(height + i * (a * step) - b * low, _FLOOR)), work.nodes, j, MASS, i)
+        low *= ratio
+    first, own = load(work.nodes, j, MASS, 0), -expm1(-a * step)
+    store(own, work.own, j, FIRST)
+    store(where(fits & (first > 1e-199), first / own, math.nan), work.nodes, j, MASS, 0)
+    return size
+
+
+@inner
+def add_failures(model: Model, block: Block, batch: int, plan: Plan, work: Work, origin: Floats) -> tuple[Lanes, Lanes]:
+    """Store each component's a, b and c; return all the failures, and the sum of the c, which is NaN if one is 0."""
+    units, concentration = splat(0), splat(0)
+    for j in range(len(model.components)):
+        prior = plan.prior[j]
+        failures, exposure = failure_sums(model, block, batch, j, plan.mortal, origin)
+        store(prior.a + failures, work.own, j, A)
+        store(prior.b + exposure, work.own, j, B)
+        store(prior.c + failures, work.own, j, C)
+        units += failures
+        concentration += where(prior.c + failures > 0, prior.c + failures, math.nan)
+    return units, concentration
+
+
+@inner
+def _linex_past_floor(plan: Plan, work: Work, j: int, size: int) -> bool:
+    """If some mass was held at the floor, store the Linex expectations with that undone, and return True."""
+    a, b, mass, rate = load(work.own, j, A), load(work.own, j, B), work.nodes[j, MASS], work.nodes[j, RATE]
+    step = load(work.own, j, STEP)
+    height = a * (load(work.own, j, START) + log(b / a) + 1) - _FLOOR
+    held = height + (size - 1) * (a * step) - b * load(rate, size - 1) < 0
+    if not some(held):
+        return False
+    # The other expectations keep the excess, which must then be nothing to them.
+    harmless = load(mass, size - 1) * exp(-plan.reach[0] * (size - 1) * step) < 1e-30
+    add_to(where(held & ~harmless, splat(math.nan), 0), work.means, len(plan.losses) + MEAN)
+    for turn in range(len(plan.order)):
+        slope, mean = plan.losses[plan.order[turn]].slope, splat(0)
+        for i in range(size):
+            excess = minimum(height + i * (a * step) - b * load(rate, i), 0)
+            mean += exp(excess - slope * load(rate, i)) * load(mass, i)
+        store(mean, work.means, plan.order[turn])
+    return True
+
+
+@inner
+def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
+    """Store the expectations of a rate, whose nodes' masses add up to 1."""
+    mass, rate = work.nodes[j, MASS], work.nodes[j, RATE]
+    start, step, last = load(work.own, j, START), load(work.own, j, STEP), len(plan.losses)
+    mean, square, position = splat(0), splat(0), splat(0)
+    for i in range(size):
+        moment = load(mass, i) * load(rate, i)
+        mean, square, position = mean + moment, square + moment * load(rate, i), position + i * load(mass, i)
+    store(mean, work.means, last + MEAN)
+    store(square, work.means, last + SQUARE)
+    first, own = load(mass, 0), load(work.own, j, FIRST)
+    store(start + step * (position - first * (1 - own) / own), work.means, last + LOG)
+    for index in range(last):
+        loss = plan.losses[index]
+        if loss.kind in (ENTROPY, K_LOSS):
+            ratio, even, odd = exp(-loss.slope * step), splat(0), splat(0)
+            for i in range(size - 2, -1, -2):
+                even, odd = even * (ratio * ratio) + load(mass, i), odd * (ratio * ratio) + load(mass, i + 1)
+            below = -first * (own / expm1((loss.slope - load(work.own, j, A)) * step) + 1)
+            store((even + odd * ratio + below) * exp(-loss.slope * start), work.means, index)
+    if _linex_past_floor(plan, work, j, size):
+        return
+    for turn in range(len(plan.order)):
+        index, mean = plan.order[turn], splat(0)
+        slope, source, doubled = plan.losses[index].slope, plan.losses[index].source, plan.losses[index].doubled
+        values, sources = work.spare[1 + index], work.spare[1 + source]
+        for i in range(size):
+            value = (
+                exp(-slope * load(rate, i))
+                if source < 0
+                else load(sources, i) * load(sources, i)
+                if doubled
+                else 1 / load(sources, i)
+            )
+            store(value, values, i)
+            mean += value * load(mass, i)
+        store(mean, work.means, index)
+
+
+@inner
+def weight_means(plan: Plan, work: Work, j: int, n: int, whole: Lanes, concentration: Lanes) -> None:
+    """Store the expectations of a weight, which given k is Beta(c + k, concentration - c - k)."""
+    c, last, chance, inverse = load(work.own, j, C), len(plan.losses), work.spare[0], work.spare[1]
+    harmonic, mean_log, slope = splat(0), digamma(c) - digamma(concentration), 0.0
+    for k in range(n + 1):
+        store(load(work.series, j, TERM, k) * load(work.series, j, OTHERS, k) / whole, chance, k)
+        store(1 / (c + k), inverse, k)
+        mean_log, harmonic = mean_log + harmonic * load(chance, k), harmonic + load(inverse, k)
+    store(mean_log, work.means, last + LOG)
+    for index in range(last):
+        loss, mean = plan.losses[index], splat(0)
+        if loss.kind in (ENTROPY, K_LOSS):
+            for k in range(n, -1, -1):
+                mean = load(chance, k) + mean * (1 - loss.slope * load(inverse, k))
+            own, every = _gamma_ratio(c, loss.slope), _gamma_ratio(concentration, loss.slope)
+            store(where(c > loss.slope, mean * exp(own[0] - every[0]) * own[1] / every[1], math.nan), work.means, index)
+        elif loss.kind == LINEX:
+            slope = max(slope, abs(loss.slope))
+            store(1, work.means, index)
+            store(1, work.spare, 1 + index, MAX_NODES - 1)
+    # E exp(-q p) = Σ (-q)^r E p^r / r!, and every q shares the moments.
+    order, size = 0, 1.0
+    while True:
+        moment, scale = splat(0), 1 / (concentration + order)
+        for k in range(n + 1):
+            store(load(chance, k) * ((c + (order + k)) * scale), chance, k)
+            moment += load(chance, k)
+        if order < 2:
+            store(moment, work.means, last + MEAN + order)
+        order += 1
+        size *= slope / order
+        for turn in range(len(plan.order)):
+            index = plan.order[turn]
+            term = load(work.spare, 1 + index, MAX_NODES - 1) * (-plan.losses[index].slope / order)
+            store(term, work.spare, 1 + index, MAX_NODES - 1)
+            add_to(term * moment, work.means, index)
+        if order >= 2 and not some(size * moment > 1e-15):
+            break

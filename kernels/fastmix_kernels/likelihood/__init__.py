@@ -1,0 +1,1 @@
+"""Models and data as kernels take them, and the likelihood, the prior and the quantities."""

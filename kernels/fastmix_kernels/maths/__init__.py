@@ -1,0 +1,1 @@
+"""Elementary and special functions, derivatives and small linear systems."""

@@ -1,0 +1,1 @@
+"""Drawing life tests, and summing a study's results."""
