@@ -34,11 +34,13 @@ class LifeData:
         A failure with a finite `upper` lies in (time, upper]; time 0 makes it left-censored.
     entry
         The age at which the units came under observation (left truncation).
+    horizon
+        The age by which the units had to fail to be in the data at all (right truncation); NaN or inf where none.
 
     Attributes
     ----------
-    time, failed, count, upper, entry
-        Read-only arrays, a value for each row. `upper` is NaN and `entry` is 0 where there is none.
+    time, failed, count, upper, entry, horizon
+        Read-only arrays, a value for each row. Where there is none, `upper` is NaN, `entry` 0 and `horizon` inf.
     labels
         The distinct labels, sorted.
     codes
@@ -50,7 +52,7 @@ class LifeData:
     <LifeData: 10 units, 2 failures>
     """
 
-    __slots__ = ("_codes", "_count", "_entry", "_upper", "failed", "labels", "n", "n_failures", "time")
+    __slots__ = ("_codes", "_count", "_entry", "_horizon", "_upper", "failed", "labels", "n", "n_failures", "time")
     n: int
     n_failures: int
 
@@ -62,6 +64,7 @@ class LifeData:
         count: ArrayLike = 1,
         upper: ArrayLike | None = None,
         entry: ArrayLike | None = None,
+        horizon: ArrayLike | None = None,
     ) -> None:
         self.time = columns.times(time)
         rows = len(self.time)
@@ -69,6 +72,7 @@ class LifeData:
         self._count = None if type(count) is int and count == 1 else columns.counts("count", count, rows)
         self._upper = None if upper is None else self._checked_upper(upper, flags_given=failed is not True)
         self._entry = None if entry is None else self._checked_entry(entry)
+        self._horizon = None if horizon is None else self._checked_horizon(horizon)
         self.labels: tuple[Label, ...] = ()
         self._codes = None
         if component is not None:
@@ -101,6 +105,15 @@ class LifeData:
         columns.refuse(entry > self.time, "entry ({}) is after the exit time ({})", entry, self.time)
         return columns.frozen(entry)
 
+    def _checked_horizon(self, values: ArrayLike) -> NDArray[np.float64] | None:
+        horizon = columns.numbers("horizon", values, len(self.time))
+        horizon[np.isnan(horizon)] = np.inf
+        truncated, latest = horizon < np.inf, np.fmax(self.time, self.upper)
+        columns.refuse(truncated & ~self.failed, "a unit still running cannot have a horizon ({})", horizon)
+        columns.refuse(horizon < latest, "horizon ({}) is before the failure ({})", horizon, latest)
+        columns.refuse(horizon <= self.entry, "horizon ({}) is not after the entry ({})", horizon, self.entry)
+        return columns.frozen(horizon) if truncated.any() else None
+
     @property
     def count(self) -> NDArray[np.int64]:
         return columns.constant(1, len(self.time)) if self._count is None else self._count
@@ -112,6 +125,10 @@ class LifeData:
     @property
     def entry(self) -> NDArray[np.float64]:
         return columns.constant(0.0, len(self.time)) if self._entry is None else self._entry
+
+    @property
+    def horizon(self) -> NDArray[np.float64]:
+        return columns.constant(np.inf, len(self.time)) if self._horizon is None else self._horizon
 
     @property
     def codes(self) -> NDArray[np.int64]:
@@ -183,15 +200,15 @@ class LifeData:
 
     def unlabelled(self) -> LifeData:
         """Return the same data without the failures' labels."""
-        return LifeData(self.time, self.failed, None, self.count, self._upper, self._entry)
+        return LifeData(self.time, self.failed, None, self.count, self._upper, self._entry, self._horizon)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a DataFrame with the columns time, failed, component, count, upper and entry."""
+        """Return a DataFrame with the columns time, failed, component, count, upper and entry, and horizon if any."""
         import pandas as pd
 
         frame = pd.DataFrame({name: getattr(self, name) for name in ("time", "failed", "count", "upper", "entry")})
         frame.insert(2, "component", pd.Series(self.component, dtype=object))
-        return frame
+        return frame if self._horizon is None else frame.assign(horizon=self._horizon)
 
     def failures_by_label(self) -> dict[Label, int]:
         """Return the number of failures that carry each label."""
@@ -203,7 +220,7 @@ class LifeData:
             return NotImplemented
         return self.labels == other.labels and all(
             np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True)
-            for name in ("time", "failed", "codes", "count", "upper", "entry")
+            for name in ("time", "failed", "codes", "count", "upper", "entry", "horizon")
         )
 
     def __repr__(self) -> str:
