@@ -9,10 +9,10 @@ from scipy import optimize
 
 import fastmix as fm
 from fastmix.inference.blocks import pack
-from fastmix.inference.optimise.maximum import likelihood_model, maximise_block
+from fastmix.inference.likelihoods import likelihood_model
+from fastmix.inference.optimise.maximum import maximise_block
 from fastmix.models.model import BUILT_IN
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
-from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 FAMILIES = sorted(BUILT_IN - {"Mixture", "NeverFails"})
 PAIRS = [
@@ -42,7 +42,7 @@ KINDS = {"one family": one_family, "labelled": two_components, "unlabelled": two
 
 def scipy_maximum(model, data, truth):
     """BFGS and then Nelder-Mead, in logs and logits, on the likelihood that the tests hold against mpmath."""
-    packed, block, out = likelihood_model(model, DENSITY, SURVIVAL), pack(model, data), np.empty((1, 8))
+    packed, block, out = likelihood_model(model, 0), pack(model, data), np.empty((1, 8))
 
     def deviance(u):
         evaluate_likelihoods(packed, block, np.repeat(u[None, :, None], 8, axis=2), 0, out[None])

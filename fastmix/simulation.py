@@ -10,7 +10,7 @@ import numpy as np
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
 from fastmix.models.model import Model
-from fastmix_kernels.likelihood.records import SURVIVORS, Block
+from fastmix_kernels.likelihood.records import FAILURES, N_KINDS, Block
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import DENSITY, INVERSE, SURVIVAL
@@ -63,7 +63,7 @@ class Simulator:
         """Return a data set for each row of `uniforms` [8 × batches, n_uniforms]."""
         batches, n = len(uniforms) // WIDTH, len(self.distribution.components)
         rows = np.empty((2, batches * self.rows + 1, WIDTH))
-        block = Block(rows[0], rows[1], np.empty((batches, 2 * n + 4), np.int64), False)
+        block = Block(rows[0], rows[1], np.empty((batches, N_KINDS, n + 1, 2), np.int64), False)
         tests = np.empty((batches, 2, WIDTH))
         sampling.draw(self._model, self._plan, uniforms, np.zeros((3, self._drawn, WIDTH)), block, tests)
         return Sample(block, tests)
@@ -80,14 +80,16 @@ class Simulator:
                 f"The test never ends: under {self.distribution!r} fewer than {self.rule.r} of its units ever fail. "
                 "Use a scheme with a time limit, TypeI or HybridI."
             )
-        edges = sample.block.edges[batch]
-        log_time, count = (column[edges[0] : edges[-1], lane] for column in sample.block[:2])
-        segment = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        block = sample.block.part(slice(batch, batch + 1))
+        log_time, count = (
+            column[block.segments.item(0) : block.segments.item(-1), lane] for column in sample.block[:2]
+        )
+        segment = np.repeat(np.arange(block.lengths.size), block.lengths.ravel())
         order = np.lexsort((segment, log_time))
         order = order[count[order] > 0]
-        time, segment = np.exp(log_time[order]), segment[order]
+        time, (kind, label) = np.exp(log_time[order]), np.divmod(segment[order], n + 1)
         for limit, log_limit in ((self.rule.earliest, self._plan.earliest), (self.rule.latest, self._plan.latest)):
             time[log_time[order] == log_limit] = limit
         names = [j + 1 if name is None else name for j, name in enumerate(self.distribution.labels or [None] * n)]
-        labels = np.array([*names, None, None], dtype=object)[segment] if n > 1 and self._plan.labelled else None
-        return LifeData(time, segment != n + SURVIVORS, labels, count[order])
+        labels = np.array([*names, None], dtype=object)[label] if n > 1 and self._plan.labelled else None
+        return LifeData(time, kind == FAILURES, labels, count[order])

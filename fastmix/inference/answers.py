@@ -10,14 +10,13 @@ from fastmix.errors import ModelError, NoEstimateError
 from fastmix.inference.blocks import pack
 from fastmix.inference.description import describe
 from fastmix.inference.fit import Fit
-from fastmix.inference.optimise.maximum import likelihood_model
+from fastmix.inference.likelihoods import likelihood_model
 from fastmix.inference.posterior import Posterior
 from fastmix.losses import AbsoluteError, Loss, SquaredError
 from fastmix.quantities import Estimand
 from fastmix.tables import Table
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
 from fastmix_kernels.runtime.lanes import WIDTH
-from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 
 class Answers:
@@ -116,6 +115,6 @@ def _log_likelihood(post: Posterior, values: dict[str, float]) -> float:
         distribution = post.model.at(**values)
     except ModelError:  # an estimate is missing, or the weights' separate estimates add up to more than 1
         return math.nan
-    out, packed = np.empty((1, 1, WIDTH)), likelihood_model(distribution, DENSITY, SURVIVAL)
+    out, packed = np.empty((1, 1, WIDTH)), likelihood_model(distribution, 0)
     evaluate_likelihoods(packed, pack(post.model, post.data), np.empty((1, 0, WIDTH)), 0, out)
     return float(out[0, 0, 0])

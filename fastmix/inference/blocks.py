@@ -1,6 +1,7 @@
 """Checking a data set against a model, and packing it for the kernels."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from fastmix.models import functions
 from fastmix.models.mixture import components_of
 from fastmix.models.model import Family, Model
 from fastmix_kernels.likelihood import packing
-from fastmix_kernels.likelihood.records import Block
-from fastmix_kernels.runtime.arrays import Integers
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, N_KINDS, UNLABELLED, Block, segment_table
+from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import DENSITY
 
@@ -29,27 +30,57 @@ def as_data(data: Any) -> LifeData:
     return data
 
 
-def segments(model: Model, data: LifeData) -> Integers:
-    """Return the component of each label's code; the last entry, for no label, is K, or 0 for a single family."""
+def labels_of(model: Model, data: LifeData) -> Integers:
+    """Return the segments' label for each of the data's codes; the last entry is for a failure with none."""
     n = len(model.components)
     if n == 1 and not data.labels:
         return _ONE_FAMILY
-    return np.array([*components_of(model, data.labels), n if n > 1 else 0], dtype=np.int64)
+    return np.array([*components_of(model, data.labels), UNLABELLED if n > 1 else 0], dtype=np.int64)
+
+
+def columns_of(data: LifeData) -> packing.Columns:
+    return packing.Columns(data.time, data.failed, data.codes, data.count, data.upper, data.entry, data.horizon)
+
+
+def laid_out(model: Model, rows: packing.Columns, label_of: Integers, pooled: bool) -> Block:
+    """`pack`, for columns that are already checked."""
+    segments = np.zeros((1, N_KINDS, len(model.components) + 1, 2), np.int64)
+    # A row of the data may take four places, and each segment may end in a padded pair of rows.
+    room = np.zeros((2, 4 * len(rows.time) // (WIDTH if pooled else 1) + segments.size, WIDTH))
+    packing.pack(rows, label_of, Block(room[0], room[1], segments, pooled))
+    end = segments.item(-1)
+    return Block(room[0, :end], room[1, :end], segments, pooled)
 
 
 def pack(model: Model, data: LifeData, pooled: bool = True) -> Block:
     """Return a block of one batch: the data set dealt over the lanes or, if not `pooled`, whole in every lane."""
-    component_of = segments(model, data)
+    label_of = labels_of(model, data)
     unbounded = all(family.formula.support == (0.0, math.inf) and not family.never_fails for family in model.components)
     if not (unbounded and data.time[data.time.argmin()] > 0):
-        _check_support(model, data, component_of[data.codes])
-    rows = packing.Columns(data.time, data.failed, data.codes, data.count, data.upper, data.entry)
-    edges = np.zeros((1, 2 * len(model.components) + 4), np.int64)
-    # A row of the data may take three places, and each segment may end in a padded pair of rows.
-    room = np.zeros((2, 3 * len(data.time) // (WIDTH if pooled else 1) + 2 * edges.size, WIDTH))
-    packing.pack(rows, component_of, Block(room[0], room[1], edges, pooled))
-    end = edges.item(-1)
-    return Block(room[0, :end], room[1, :end], edges, pooled)
+        _check_support(model, data, label_of[data.codes])
+    return laid_out(model, columns_of(data), label_of, pooled)
+
+
+def assembled(model: Model, segments: Mapping[tuple[int, int], tuple[Floats, Floats]], pooled: bool = False) -> Block:
+    """Return a block from the log times and weights [batches, rows, 8] of some segments, keyed by kind and label."""
+    labels = len(model.components) + 1
+    ordered = sorted(segments, key=lambda key: (key[0], key[1] % labels))
+    log_time, weight = (np.concatenate(column, axis=1) for column in zip(*map(segments.__getitem__, ordered)))
+    lengths = np.zeros((len(weight), N_KINDS, labels), np.int64)
+    for (kind, label), (rows, _) in segments.items():
+        lengths[:, kind, label] = rows.shape[1]
+    flat = (np.ascontiguousarray(column.reshape(-1, WIDTH), dtype=float) for column in (log_time, weight))
+    return Block(next(flat), next(flat), segment_table(lengths), pooled)
+
+
+def labelled(block: Block) -> tuple[bool, ...]:
+    """Return for each component whether any failure of the block carries its label.
+
+    A block that is not pooled may come from a study, whose results must not depend on how batches are grouped. Its
+    failures carry labels either all or not at all, so one labelled component stands for every one.
+    """
+    found = block.lengths[:, (FAILURES, INTERVALS), :-1].any(axis=(0, 1))
+    return tuple((found if block.pooled else np.full_like(found, found.any())).tolist())
 
 
 def _density_at_zero(family: Family) -> float | None:
@@ -68,7 +99,7 @@ def _check_support(model: Model, data: LifeData, component: Integers) -> None:
     possible, instant = np.zeros(len(time), dtype=bool), exact & (time == 0)
     for j, family in enumerate(model.components):
         low, high = family.formula.support
-        eligible = ((component == j) | (component == len(model.components))) & (not family.never_fails)
+        eligible = ((component == j) | (component == UNLABELLED)) & (not family.never_fails)
         inside = np.where(exact, (time >= low) & (time <= high), (upper > low) & (time < high))
         if (instant & eligible).any():
             density = _density_at_zero(family)

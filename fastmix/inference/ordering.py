@@ -2,9 +2,11 @@
 
 import itertools
 import math
+from functools import lru_cache
 
 import numpy as np
 
+from fastmix.inference.joint_prior import JointPrior
 from fastmix.models.model import Model
 from fastmix_kernels.likelihood import distribution
 from fastmix_kernels.runtime.arrays import Floats, Integers
@@ -17,6 +19,28 @@ def spans(model: Model) -> list[range]:
     """Return each component's coordinates."""
     ends = list(itertools.accumulate((len(family.parameters) for family in model.components), initial=0))
     return [range(first, stop) for first, stop in itertools.pairwise(ends)]
+
+
+@lru_cache(maxsize=256)
+def marks(model: Model, labelled: tuple[bool, ...], prior: JointPrior | None = None) -> tuple[object, ...]:
+    """Return for each component all that tells it from the others: its label, family, known weight and prior."""
+    own = [
+        prior and (prior.each[span.start : span.stop], prior.concentration[j : j + 1])
+        for j, span in enumerate(spans(model))
+    ]
+    return tuple(
+        j if labelled[j] else (family, model.weights and model.weights[j], own[j])
+        for j, family in enumerate(model.components)
+    )
+
+
+@lru_cache(maxsize=256)
+def alike(model: Model, labelled: tuple[bool, ...], prior: JointPrior | None = None) -> Groups:
+    """Return the groups of components, with something to estimate, that have the same `marks`."""
+    groups: dict[object, list[int]] = {}
+    for j, mark in enumerate(marks(model, labelled, prior)):
+        groups.setdefault(mark, []).append(j)
+    return tuple(tuple(group) for group in groups.values() if group[1:] and model.components[group[0]].parameters)
 
 
 def _own(model: Model, members: tuple[int, ...], u: Floats) -> list[Floats]:

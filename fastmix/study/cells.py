@@ -10,6 +10,7 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
+from fastmix.inference.ordering import alike
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, values_at
 from fastmix.schemes import Scheme
@@ -49,14 +50,12 @@ class Cell:
 def _by_median(model: Model, truth: Mapping[str, float]) -> dict[str, float]:
     """Return the truth with the components that nothing tells apart in order of their medians, as estimates are."""
     distribution, n = model.at(**truth), len(model.components)
-    marks = list(zip(model.components, model.weights or [None] * n))
     ordered = dict(truth)
-    for mark in set(marks):
-        places = [j for j in range(n) if marks[j] == mark]
-        if len(places) == 1:
-            continue
+    for places in alike(model, (False,) * n):
         for place, source in zip(places, sorted(places, key=lambda j: distribution.components[j].ppf(0.5))):
-            ordered |= {f"{name}{place + 1}": truth[f"{name}{source + 1}"] for name in mark[0].parameters}
+            ordered |= {
+                f"{name}{place + 1}": truth[f"{name}{source + 1}"] for name in model.components[place].parameters
+            }
             if model.weights is None and distribution.weights and place < n - 1:
                 ordered[f"p{place + 1}"] = distribution.weights[source]
     return ordered

@@ -151,7 +151,7 @@ class Job:
             size = min(len(part) * WIDTH, task.stop - first)
             context = Context(size, streams, cell.scheme, self.definition.labelled)
             began = time.perf_counter()
-            outcome = estimator.run(Block(*block[:2], block.edges[start : start + allowed], False), context)
+            outcome = estimator.run(block.part(slice(start, start + allowed)), context)
             took = time.perf_counter() - began
             for rows, result in zip((arm.estimate, arm.risk, arm.lower, arm.upper), outcome):
                 if rows.stop > rows.start:

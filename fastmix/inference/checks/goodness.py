@@ -104,7 +104,7 @@ def _log(time: float) -> float:
 
 def _continuous(model: Model, block: Block, u: Floats, origin: float) -> Floats:
     """Return the largest gap and the Anderson-Darling integral [2, data sets]."""
-    rows = np.empty((int((block.edges[:, -1] - block.edges[:, 0]).max()), 3, WIDTH))
+    rows = np.empty((int(block.lengths.sum(axis=(1, 2)).max()), 3, WIDTH))
     out = np.empty((len(u), 2, WIDTH))
     distances.measure(model._packed(SURVIVAL), block, u, _log(origin), rows, out)
     return np.moveaxis(out, 1, 0).reshape(2, -1)

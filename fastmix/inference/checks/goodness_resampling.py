@@ -10,10 +10,11 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.data.risk_sets import has_intervals, risk_sets
+from fastmix.inference.blocks import assembled
 from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
 from fastmix_kernels.likelihood import distribution
-from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS, Block
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, SURVIVORS, UNLABELLED, Block
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.simulate import attrition
@@ -79,20 +80,14 @@ class Mimic:
 
     def block(self, rng: np.random.Generator, counts: Floats) -> Block:
         """Give the failures their times and labels. The number of data sets is a multiple of eight."""
-        n, size = len(self.fitted.components), len(counts)
-        failures = counts[..., 0].astype(np.int64)
-        segments: list[_Rows] = [(np.zeros((size, 0)), np.zeros((size, 0)))] * (2 * n + 3)
-        if self.grouped:
-            segments[n + INTERVALS :] = self._in_periods(rng, failures)
-        else:
-            segments[: n + 1] = self._at_times(rng, failures)
+        size, failures = len(counts), counts[..., 0].astype(np.int64)
+        kind, draw = (INTERVALS, self._in_periods) if self.grouped else (FAILURES, self._at_times)
+        segments = {(kind, label): rows for label, rows in enumerate(draw(rng, failures))}
         leaving, late = (self._chances[:, 1] > 0) & (self.ends > 0) & (self.ends < math.inf), self._late > 0
         units = np.hstack([counts[:, leaving, 1], np.tile(-self._late[late], (size, 1))])
         times = np.append(self.ends[leaving], self.ends[late])
-        segments[n + SURVIVORS] = np.tile(np.log(times), (size, 1)), units
-        edges = np.cumsum([0] + [weight.shape[1] for _, weight in segments])
-        log_time, weight = (to_lanes(np.hstack(column).T).reshape(-1, WIDTH) for column in zip(*segments))
-        return Block(log_time, weight, edges + edges[-1] * np.arange(size // WIDTH)[:, None], False)
+        segments[SURVIVORS, UNLABELLED] = np.tile(np.log(times), (size, 1)), units
+        return assembled(self.fitted, {key: (to_lanes(y.T), to_lanes(w.T)) for key, (y, w) in segments.items()})
 
     def _label_shares(self, masses: Floats) -> Floats:
         """Turn each component's mass [K, ...] into the chances [K + 1, ...] of each label, and of none."""

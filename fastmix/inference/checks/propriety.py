@@ -11,12 +11,12 @@ import numpy as np
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
 from fastmix.inference.blocks import pack
-from fastmix.inference.checks.tails import Tails, never_falls, own_segments, prior_slopes, rays
+from fastmix.inference.checks.tails import Tails, never_falls, own_labels, prior_slopes, rays
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import spans
 from fastmix.models.model import Model
 from fastmix_kernels.checks.far_points import EARLIEST, LATEST, TRUNCATED, UNITS
-from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 
@@ -38,14 +38,13 @@ def _limit(model: Model, direction: Floats) -> str:
 
 def _empty(tails: Tails, j: int, blamed: list[int]) -> Iterator[Fault]:
     """If the other components can account for every row, the likelihood has a floor whatever this one does."""
-    model, n, units = tails.model, len(tails.model.components), tails.survey[UNITS]
-    failures = units[: n + SURVIVORS].sum(axis=0) + units[n + INTERVALS :].sum(axis=0)
+    model, failures = tails.model, tails.survey[UNITS, FAILURES] + tails.survey[UNITS, INTERVALS]
     others = [family for k, family in enumerate(model.components) if k != j and family.formula.support == (0, math.inf)]
     if others:
-        yield failures == 0, blamed, "there are no failures"
+        yield ~failures.any(axis=0), blamed, "there are no failures"
     if not all(family.never_fails for family in others):
         cause = f"no failure is labelled as component {j + 1}'s, so the other components can account for all the data"
-        yield units[j] + units[n + INTERVALS + j] == 0, blamed, cause
+        yield failures[j] == 0, blamed, cause
 
 
 def _level_rays(tails: Tails, moving: range) -> Iterator[Fault]:
@@ -55,7 +54,7 @@ def _level_rays(tails: Tails, moving: range) -> Iterator[Fault]:
     rises = np.where(directions > 0, slopes[:, 1], np.where(directions < 0, slopes[:, 0], -1))
     useful = (rises >= 0).any(axis=1)
     directions, rises = directions[useful], rises[useful]
-    failures = np.delete(tails.survey[UNITS], len(model.components) + SURVIVORS, axis=0).any(axis=0)
+    failures = tails.survey[UNITS, (FAILURES, INTERVALS)].any(axis=(0, 1))
     for direction, rise, level in zip(directions, rises, never_falls(tails.along(directions))):
         if level.any():
             blamed, limit = np.flatnonzero(rise >= 0).tolist(), _limit(model, direction)
@@ -74,14 +73,12 @@ def _level_rays(tails: Tails, moving: range) -> Iterator[Fault]:
 def _few_times(tails: Tails, j: int, span: range, loose: bool) -> Iterator[Fault]:
     """One failure time cannot settle two parameters. The ridge that it leaves is curved, so integrate across it."""
     model, survey, slopes = tails.model, tails.survey, prior_slopes(tails.model, tails.prior)
-    exact = own_segments(model, j)
-    both = exact + [segment + len(model.components) + INTERVALS for segment in exact]
-    units = survey[UNITS, exact].sum(axis=0)
-    tied = survey[EARLIEST, exact].min(axis=0) >= survey[LATEST, exact].max(axis=0)
-    suspects = tied & (survey[UNITS, both].sum(axis=0) > 0 if loose else units > 1)
+    exact, inexact = (survey[:, kind][:, own_labels(model, j)] for kind in (FAILURES, INTERVALS))
+    units = exact[UNITS].sum(axis=0)
+    tied = exact[EARLIEST].min(axis=0) >= exact[LATEST].max(axis=0)
+    suspects = tied & (units + inexact[UNITS].sum(axis=0) > 0 if loose else units > 1)
     for batch, lane in np.argwhere(suspects):
-        edges = tails.block.edges[batch]
-        if units[batch, lane] == 0 and edges[-1] - edges[0] > 2000:
+        if units[batch, lane] == 0 and tails.block.lengths[batch].sum() > 2000:
             continue
         for (i, other), end in ((pair, end) for pair in (span, span[::-1]) for end in (0, 1)):
             direction = (2 * end - 1) * np.eye(len(slopes))[i]
@@ -123,8 +120,8 @@ def _faults(tails: Tails) -> Iterator[Fault]:
 def _has_gamma_factor(tails: Tails, j: int) -> Flags:
     """Whether each data set has a failure inside the support, whose λ exp(-λ h) settles a conjugate parameter."""
     survey, (lower, upper) = tails.survey, tails.model.components[j].formula.log_support
-    inside = (survey[LATEST, j] > lower) & (survey[EARLIEST, j] < upper)
-    return inside & ~survey[TRUNCATED].any(axis=0)
+    inside = (survey[LATEST, FAILURES, j] > lower) & (survey[EARLIEST, FAILURES, j] < upper)
+    return inside & ~survey[TRUNCATED].any(axis=(0, 1))
 
 
 def improper(tails: Tails) -> Flags:

@@ -13,15 +13,16 @@ import numpy as np
 
 from fastmix.families import compiled
 from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.likelihoods import likelihood_model
 from fastmix.inference.ordering import spans
 from fastmix.models.model import Model
 from fastmix_kernels.checks import far_points
 from fastmix_kernels.checks.far_points import EARLIEST, LATEST
 from fastmix_kernels.likelihood.prior_density import BETA, GAMMA, GAUSSIAN
-from fastmix_kernels.likelihood.records import INTERVALS, UNLABELLED, Block
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, UNLABELLED, Block
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
-from fastmix_kernels.runtime.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
+from fastmix_kernels.runtime.slots import LOG_CUMULATIVE
 
 #: How far along a ray the three points lie.
 DISTANCES = np.array([100.0, 200.0, 300.0])
@@ -72,10 +73,10 @@ def placed(model: Model, location: Floats, log_spread: Floats, log_reach: Floats
     return u
 
 
-def own_segments(model: Model, j: int) -> list[int]:
-    """Return the segments of exact failures that can only be component j's."""
+def own_labels(model: Model, j: int) -> list[int]:
+    """Return the labels of the failures that can only be component j's."""
     alone = all(family.never_fails for k, family in enumerate(model.components) if k != j)
-    return [j, len(model.components) + UNLABELLED] if alone and not model.components[j].never_fails else [j]
+    return [j, UNLABELLED] if alone and not model.components[j].never_fails else [j]
 
 
 def never_falls(values: Floats, least: float = -LEVEL, bend: float = LEVEL) -> Flags:
@@ -90,12 +91,12 @@ class Tails:
 
     def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
         self.model, self.prior, self.block = model, prior, block
-        self.shape = (len(block.edges), 1 if block.pooled else WIDTH)
+        self.shape = (block.batches, 1 if block.pooled else WIDTH)
 
     @cached_property
     def survey(self) -> Floats:
         """`far_points.survey` of the block."""
-        out = np.empty((4, self.block.edges.shape[1] - 1, len(self.block.edges), WIDTH))
+        out = np.empty((4, *self.block.segments.shape[1:3], self.block.batches, WIDTH))
         far_points.survey(self.block, out)
         if self.block.pooled:
             ways: list[Any] = [np.add, np.add, np.minimum, np.maximum]
@@ -109,22 +110,22 @@ class Tails:
         In a mixture that is at the component's own failures, if it has any; otherwise it is at all the times.
         """
         n, survey = len(self.model.components), self.survey
-        ends = np.stack([survey[LATEST].max(axis=0), survey[EARLIEST].min(axis=0)])
+        ends = np.stack([survey[LATEST].max(axis=(0, 1)), survey[EARLIEST].min(axis=(0, 1))])
         ends = np.where(np.isfinite(ends), ends, 0) + np.zeros(WIDTH)
         location = ends[[int(family.formula.reversed) for family in self.model.components]]
         for j, family in enumerate(self.model.components if n > 1 else ()):
-            own = [segment + shift for segment in own_segments(self.model, j) for shift in (0, n + INTERVALS)]
-            end = survey[EARLIEST, own].min(axis=0) if family.formula.reversed else survey[LATEST, own].max(axis=0)
+            own = survey[:, (FAILURES, INTERVALS)][:, :, own_labels(self.model, j)]
+            end = own[EARLIEST].min(axis=(0, 1)) if family.formula.reversed else own[LATEST].max(axis=(0, 1))
             location[j] = np.where(np.isfinite(end), end, location[j])
         return placed(self.model, location, np.zeros_like(location), np.log(np.maximum(abs(ends).max(axis=0), 1)))
 
     def log_density(self, steps: Floats, batches: slice = slice(None)) -> Floats:
         """Return the log posterior density at the origin plus each of `steps` [..., D]."""
-        block, origin = self.block._replace(edges=self.block.edges[batches]), self.origin[batches]
+        block, origin = self.block.part(batches), self.origin[batches]
         flat = np.ascontiguousarray(steps.reshape(-1, steps.shape[-1]))
-        out, packed = np.empty((len(flat), len(origin), WIDTH)), self.model._packed(DENSITY, SURVIVAL)
+        out, packed = np.empty((len(flat), len(origin), WIDTH)), likelihood_model(self.model, 0)
         terms = self.prior.terms(self.model, True)
-        chunk = 1 + _ROWS_PER_CALL // (1 + int(block.edges[-1, -1] - block.edges[0, 0]))
+        chunk = 1 + _ROWS_PER_CALL // (1 + int(block.lengths.sum()))
         for i in range(0, len(flat), chunk):
             far_points.log_posterior_around(packed, terms, block, origin, flat[i : i + chunk], out[i : i + chunk])
         return out.reshape(*steps.shape[:-1], len(origin), WIDTH)[..., : self.shape[1]]

@@ -37,6 +37,8 @@ def obstacle(model: Model, prior: JointPrior, data: LifeData) -> str | None:
     n, present = len(model.components), data.count > 0
     if not np.isnan(data.upper[present]).all():
         return "some failures are known only to an interval"
+    if (data.horizon[present] < np.inf).any():
+        return "the data are right-truncated"
     if n > 1 and data.entry[present].any():
         return "the data are left-truncated, and the model is a mixture"
     if n > 1 and sole_mortal(model) < 0 and (data.failed & present & (data.codes < 0)).any():

@@ -73,14 +73,14 @@ class ExactEstimator(Estimator):
         batch, lane = np.divmod(np.flatnonzero(np.isnan(doubts.ravel()[: context.size])), WIDTH)
         if len(batch):
             batches, among = np.unique(batch, return_inverse=True)
-            left = factorise(self.model, self._prior, block._replace(edges=block.edges[batches]))[among * WIDTH + lane]
+            left = factorise(self.model, self._prior, block.part(batches))[among * WIDTH + lane]
             answers = parameters.answers(left, self._asked(self._quick), self._series)
             out[:, batch, :, :, lane] = answers.transpose(0, 3, 2, 1)
         return out
 
     def run(self, block: Block, context: Context) -> Outcome:
         self._check(context)
-        request, batches = self.request, len(block.edges)
+        request, batches = self.request, block.batches
 
         def in_lanes(values: Floats) -> Floats:
             """Turn [size, ..., 2] into [2, batches, ..., 8]."""

@@ -110,8 +110,8 @@ class Factored:
 
 def _statistics(model: Model, block: Block) -> list[Floats]:
     """Return `Statistics` with a first axis of data sets, and no lanes."""
-    n, batches = len(model.components), len(block.edges)
-    times = max(int((block.edges[:, n + SURVIVORS + 1] - block.edges[:, n + SURVIVORS]).max()), 1)
+    n, batches = len(model.components), block.batches
+    times = max(int(block.lengths[:, SURVIVORS].max()), 1)
     out = Statistics(*(np.zeros((batches, *shape, WIDTH)) for shape in ((n,), (n,), (1,), (times,), (n, times))))
     gather_statistics(model._packed(CUMULATIVE), block, sole_mortal(model), out)
     if not block.pooled:

@@ -57,7 +57,7 @@ class Form:
         self._axes["step"] = 2 * math.pi / np.sqrt(60 * sharpness + 600)
         self._sizes = node_counts(self._axes)[:, self._positions]
 
-    def _series(self, chosen: np.ndarray, coefficients: Floats) -> Series:
+    def _series(self, chosen: np.ndarray, coefficients: tuple[Floats, Floats]) -> Series:
         """A component without nodes of its own gets one, at the rate 1. Rates of 0 pad the rest."""
         posteriors, sizes = self._posteriors[chosen], self._sizes[chosen]
         allocation, (n, components) = allocate(posteriors, AUTO), posteriors.factors.shape
@@ -76,9 +76,9 @@ class Form:
             given = np.exp(given - given.max(axis=2, keepdims=True))
             mass[:, j] = given / given.cumsum(axis=2)[..., -1:]
             rate[:, j] = np.where(present, np.maximum(np.exp(log_rate), 1e-300), 0)
-        return Series(posteriors.factors, allocation.shared, allocation.work, mass, rate, coefficients)
+        return Series(posteriors.factors, allocation.shared, allocation.work, mass, rate, *coefficients)
 
-    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
+    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> tuple[Floats, Floats]:
         raise NotImplementedError
 
     def _predict(self, series: Series, s: int, goals: Floats, out: Floats) -> None:
@@ -110,9 +110,9 @@ class TripleSeries(Form):
         ways = (shared + 1) * (1 + (components > 2) * (components - 2) * shared / 2)
         self.work = (ways * most / 2 + (shared + 3) * (self._sizes.sum(axis=1) + 50)) * most
 
-    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
+    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> tuple[Floats, Floats]:
         known = {order: _signed_coefficients(*order, self._most) for order in set(orders)}
-        return to_lanes(np.array([known[order] for order in orders]).T)
+        return to_lanes(np.array([known[order] for order in orders]).T), np.empty((0, 0))
 
     def _predict(self, series: Series, s: int, goals: Floats, out: Floats) -> None:
         room = np.empty((3, series.mass.shape[2], self._most + 1, WIDTH))
@@ -127,12 +127,12 @@ class Binomials(Form):
         super().__init__(posteriors, most, (HAZARD, REVERSED))
         self.work = ((self._shared + 1) * 2 * most + (self._shared + 4) * self._sizes.sum(axis=1)) * most
 
-    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> Floats:
-        triangle = np.zeros((1, self._most + 1, self._most + 1))
-        triangle[0, :, 0] = 1
-        for above, row in itertools.pairwise(triangle[0]):
+    def _coefficients(self, orders: Sequence[tuple[int, int]]) -> tuple[Floats, Floats]:
+        triangle = np.zeros((self._most + 1, self._most + 1))
+        triangle[:, 0] = 1
+        for above, row in itertools.pairwise(triangle):
             row[1:] = above[1:] + above[:-1]
-        return triangle
+        return np.empty((0, 0, WIDTH)), triangle
 
     def _predict(self, series: Series, s: int, goals: Floats, out: Floats) -> None:
         tops, table = np.empty((*series.mass.shape[1:3], self._most + 1, WIDTH)), np.empty((self._most + 1, s, WIDTH))

@@ -42,7 +42,7 @@ def estimate(model: Model, plan: Plan, block: Block, removals: tuple[int, ...]) 
 
     `removals` are the numbers withdrawn, if the test is progressive.
     """
-    n, losses, batches = len(model.components), len(plan.losses), len(block.edges)
+    n, losses, batches = len(model.components), len(plan.losses), block.batches
     shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, FIRST + 1), (losses + 1, MAX_NODES), (losses + 3,))
     out, doubts = np.empty((2, batches, losses, len(model.parameters), WIDTH)), np.empty((batches, WIDTH))
     packed, work, times = model._packed(CUMULATIVE), Work(*_aligned(shapes)), len(removals) - removals.count(0)

@@ -131,13 +131,13 @@ class ApproximateEstimator(Estimator):
         assert self.prior is not None
         request, approximation = self.request, self.approximation(self.model, self.prior, block)
         approximation.status[propriety.improper(approximation.tails)] = reasons.IMPROPER
-        out = np.empty((2, len(block.edges), len(request.losses), len(request.estimands), WIDTH))
+        out = np.empty((2, block.batches, len(request.losses), len(request.estimands), WIDTH))
         for j, estimand in enumerate(request.estimands):
             expectations = approximation.expectations(estimand)
             for i, loss in enumerate(request.losses):
                 out[:, :, i, j] = decisions(approximation, expectations, loss, estimand)
-        estimate, risk = out.reshape(2, len(block.edges), -1, WIDTH)
-        return Outcome(estimate, risk, *np.empty((2, len(block.edges), 0, WIDTH)))
+        estimate, risk = out.reshape(2, block.batches, -1, WIDTH)
+        return Outcome(estimate, risk, *np.empty((2, block.batches, 0, WIDTH)))
 
 
 class ApproximatePosterior(Posterior):

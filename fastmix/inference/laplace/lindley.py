@@ -11,8 +11,9 @@ from fastmix.inference.laplace.approximation import (
     Approximation,
     Expectations,
 )
+from fastmix.inference.likelihoods import climbing_model, likelihood_model
 from fastmix.inference.optimise.endings import no_estimate
-from fastmix.inference.optimise.maximum import climbing_model, likelihood_model, maximise_block
+from fastmix.inference.optimise.maximum import maximise_block
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
 from fastmix_kernels.laplace import lindley
@@ -23,7 +24,6 @@ from fastmix_kernels.optimise.newton import BOUNDARY
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
-from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 
 class _Expansion:
@@ -57,8 +57,8 @@ class Lindley(Approximation):
             )
         self.fits = maximise_block(model, block, polish=False)
         self.status = np.where(self.fits.status == BOUNDARY, reasons.ON_BOUNDARY, self.fits.status)
-        self.covariance, self.drift = np.empty((len(block.edges), size, size, WIDTH)), np.empty_like(self.fits.u)
-        packed, terms = likelihood_model(model, DENSITY + 3, SURVIVAL + 3), prior.terms(model, of_coordinates=True)
+        self.covariance, self.drift = np.empty((block.batches, size, size, WIDTH)), np.empty_like(self.fits.u)
+        packed, terms = likelihood_model(model, 3), prior.terms(model, of_coordinates=True)
         lindley.expand(packed, block, terms, self.fits.u, self.covariance, self.drift)
 
     def expectations(self, estimand: Estimand) -> Expectations:

@@ -11,7 +11,8 @@ from fastmix.inference.laplace.approximation import (
     Approximation,
     Expectations,
 )
-from fastmix.inference.optimise.maximum import climbing_model, maximise_block, starts_for
+from fastmix.inference.likelihoods import climbing_model
+from fastmix.inference.optimise.maximum import maximise_block, starts_for
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
 from fastmix_kernels.laplace import tierney_kadane

@@ -69,7 +69,7 @@ class McmcEstimator(Estimator):
         return -1
 
     def run(self, block: Block, context: Context) -> Outcome:
-        request, batches, tails = self.request, len(block.edges), Tails(self.model, self._prior, block)
+        request, batches, tails = self.request, block.batches, Tails(self.model, self._prior, block)
         points = np.zeros((2, batches, len(request.losses), len(request.estimands), WIDTH))
         ends = np.zeros((2, batches, len(request.kinds) * len(request.estimands) + len(request.predictions), WIDTH))
         status, moments = np.where(propriety.improper(tails), reasons.IMPROPER, -1), Moments(tails)
@@ -77,7 +77,7 @@ class McmcEstimator(Estimator):
             batch, lane = divmod(index, WIDTH)
             if status[batch, lane] < 0:
                 checkpoint()
-                landscape = Landscape(self.model, self._prior, lane_block(block, batch, lane))
+                landscape = Landscape(self.model, self._prior, lane_block(self.model, block, batch, lane))
                 own = points[:, batch, ..., lane], ends[:, batch, :, lane]
                 status[batch, lane] = self._answer(landscape, context.rng(index), *own)
         for i, loss in enumerate(request.losses):

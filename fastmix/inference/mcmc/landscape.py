@@ -7,15 +7,17 @@ from functools import lru_cache
 import numpy as np
 
 from fastmix import priors
+from fastmix.inference.blocks import assembled
 from fastmix.inference.checks.tails import placed
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.ordering import Groups, spans
+from fastmix.inference.likelihoods import likelihood_model
+from fastmix.inference.ordering import Groups, alike, spans
 from fastmix.models.model import Model
 from fastmix_kernels.likelihood.posterior_density import Density, evaluate_density
-from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS, Block
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, SURVIVORS, UNLABELLED, Block, rows_per_unit
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
-from fastmix_kernels.runtime.slots import DENSITY, LOG_CUMULATIVE, SURVIVAL
+from fastmix_kernels.runtime.slots import LOG_CUMULATIVE
 
 #: Past this many relabellings, a chain keeps to the one that it starts in.
 MAX_RELABELLINGS = 120
@@ -27,24 +29,14 @@ MAX_UNPOOLED_ROWS = 4096
 _SPIKE = 1e5
 
 
-def lane_block(block: Block, batch: int, lane: int) -> Block:
+def lane_block(model: Model, block: Block, batch: int, lane: int) -> Block:
     """Return one data set of a block, in every lane and without padding."""
-    edges = block.edges[batch]
-    weight = block.weight[edges[0] : edges[-1], lane]
-    kept, intervals = weight != 0, edges[len(edges) // 2] - edges[0]
-    kept[intervals + 1 :: 2] = kept[intervals::2]
-    rows = np.stack([block.log_time[edges[0] : edges[-1], lane], weight])[:, kept, None].repeat(WIDTH, axis=2)
-    return Block(rows[0], rows[1], np.append(0, kept.cumsum())[None, edges - edges[0]].copy(), False)
-
-
-@lru_cache(maxsize=256)
-def alike(model: Model, prior: JointPrior | None, labelled: tuple[bool, ...]) -> Groups:
-    """Return the groups of components that neither the model, the labels nor the prior (if given) tell apart."""
-    groups: dict[object, list[int]] = {}
-    for j, (family, span) in enumerate(zip(model.components, spans(model))):
-        own = prior and (prior.each[span.start : span.stop], prior.concentration[j : j + 1])
-        groups.setdefault(j if labelled[j] else (family, model.weights and model.weights[j], own), []).append(j)
-    return tuple(tuple(group) for group in groups.values() if group[1:] and model.components[group[0]].parameters)
+    segments = {}
+    for kind, label in np.argwhere(block.lengths[batch]).tolist() or [(FAILURES, 0)]:
+        log_time, weight = (column[slice(*block.segments[batch, kind, label]), lane] for column in block[:2])
+        kept = np.repeat(weight[:: rows_per_unit(kind)] != 0, rows_per_unit(kind))
+        segments[kind, label] = tuple(column[None, kept, None].repeat(WIDTH, axis=2) for column in (log_time, weight))
+    return assembled(model, segments)
 
 
 @lru_cache(maxsize=256)
@@ -94,29 +86,31 @@ class Landscape:
 
     def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
         self.model, self.prior, self.size, self.spiked = model, prior, len(model.parameters), False
-        n, edges = len(model.components), block.edges[0].tolist()
+        n, lengths = len(model.components), block.lengths[0]
         self._failures = [self._times(block, label) for label in range(n + 1)]
         self.labelled = tuple(len(times) > 0 for times, _ in self._failures[:n])
-        self.mirrors = relabellings(model, alike(model, prior, self.labelled))
-        self.cost = (edges[-1] + n * (edges[-1] - edges[n]) + 8 * n) * (WIDTH if block.pooled else 1)
-        survivors = slice(edges[n + SURVIVORS], edges[n + SURVIVORS + 1])
+        self.mirrors = relabellings(model, alike(model, self.labelled, prior))
+        self.cost = int(lengths.sum() + n * (lengths.sum() - lengths[FAILURES, :n].sum()) + 8 * n) * (
+            WIDTH if block.pooled else 1
+        )
+        survivors = slice(*block.segments[0, SURVIVORS, UNLABELLED])
         latest = float(block.log_time[survivors][block.weight[survivors] > 0].max(initial=-np.inf))
         times, counts = map(np.concatenate, zip(*self._failures))
         whole = self._outline(times, counts, (latest if latest > -1e3 else 0.0, 1.0, 1.0))
         self._outlines = [self._outline(*own, whole) for own in self._failures[:n]] if n > 1 else [whole]
         self.latest = max(latest, whole[0])
-        packed = model._packed(DENSITY, SURVIVAL, *[LOG_CUMULATIVE] * any(f.conjugate for f in model.components))
+        packed = likelihood_model(model, 0, frozenset([LOG_CUMULATIVE] * any(f.conjugate for f in model.components)))
         shear = self._shear(packed.components["conjugate"].tolist())
         self.density = Density(packed, block, prior.terms(model, True), *shear)
 
     @staticmethod
     def _times(block: Block, label: int) -> tuple[Floats, Floats]:
         """Return the log times and the counts of a label's failures; an interval gives its middle."""
-        edges, lanes = block.edges[0], WIDTH if block.pooled else 1
-        interval = len(edges) // 2 - 2 + INTERVALS + label
-        y, count = (column[edges[label] : edges[label + 1], :lanes] for column in block[:2])
-        if edges[interval + 1] > edges[interval]:
-            ends, more = (column[edges[interval] : edges[interval + 1], :lanes] for column in block[:2])
+        exact, interval = (slice(*block.segments[0, kind, label]) for kind in (FAILURES, INTERVALS))
+        lanes = WIDTH if block.pooled else 1
+        y, count = (column[exact, :lanes] for column in block[:2])
+        if interval.stop > interval.start:
+            ends, more = (column[interval, :lanes] for column in block[:2])
             y, count = np.append(y, np.logaddexp(ends[::2], ends[1::2]) - math.log(2)), np.append(count, more[::2])
         present = (count > 0) & (y > -1e3)
         return y[present], count[present]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastmix.inference.mcmc import diagnostics
-from fastmix.inference.mcmc.landscape import Landscape, alike, relabellings
+from fastmix.inference.mcmc.landscape import Landscape, relabellings
 from fastmix.inference.mcmc.modes import Modes, climb
 from fastmix.inference.mcmc.ridges import first_parts
 from fastmix.inference.mcmc.samplers import Plan, run_chains
 from fastmix.inference.mcmc.tuning import tune
-from fastmix.inference.ordering import Groups, median_order, reorder
+from fastmix.inference.ordering import Groups, alike, median_order, reorder
 from fastmix.models.functions import to_lanes
 from fastmix_kernels.runtime.arrays import Floats
 
@@ -28,7 +28,7 @@ class Sampled(NamedTuple):
 def _modes(landscape: Landscape, rng: np.random.Generator) -> Modes:
     modes = climb(landscape, landscape.starts(rng))
     # Where only the prior tells components apart, each mode has near twins with the labels switched.
-    switches = relabellings(landscape.model, alike(landscape.model, None, landscape.labelled))
+    switches = relabellings(landscape.model, alike(landscape.model, landscape.labelled))
     if len(modes.z) and len(switches) > len(landscape.mirrors):
         twins = (modes.z[:2] @ switches[1:].transpose(0, 2, 1)).reshape(-1, landscape.size)
         modes = climb(landscape, np.concatenate([modes.z, twins]))
@@ -58,7 +58,7 @@ def unswitch(landscape: Landscape, u: Floats, follow_prior: bool) -> Groups:
     With `follow_prior`, components whose priors differ take another order if the draws clearly favour it.
     """
     model = landscape.model
-    groups, same = (alike(model, prior, landscape.labelled) for prior in (None, landscape.prior))
+    groups, same = (alike(model, landscape.labelled, prior) for prior in (None, landscape.prior))
     if groups:
         lanes = to_lanes(u.reshape(len(u), -1))
         for members in groups:

@@ -4,11 +4,11 @@ The bins follow the quantiles and the range of the log times, so they depend nei
 how they are counted, nor on the unit of time.
 """
 
-import itertools
-
 import numpy as np
 
-from fastmix_kernels.likelihood.records import Block
+from fastmix.inference.blocks import assembled
+from fastmix.models.model import Model
+from fastmix_kernels.likelihood.records import INTERVALS, Block
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 
@@ -31,19 +31,18 @@ def _binned(y: Floats, weight: Floats) -> Floats:
     return np.array([np.add.reduceat(weight * y, firsts) / units, units])
 
 
-def coarsened(block: Block) -> Block | None:
+def coarsened(model: Model, block: Block) -> Block | None:
     """Return a pooled block with its exact times binned, or None if that would not halve a large one."""
-    edges = block.edges[0]
-    exact = len(edges) // 2
-    if edges[exact] * WIDTH < _LEAST_ROWS:
+    lengths = block.lengths[0]
+    if lengths[:INTERVALS].sum() * WIDTH < _LEAST_ROWS:
         return None
-    parts: list[Floats] = []
-    for start, stop in itertools.pairwise(edges):
-        y, weight = block.log_time[start:stop].ravel(), block.weight[start:stop].ravel()
-        if len(parts) < exact:
+    segments = {}
+    for kind, label in np.argwhere(lengths).tolist():
+        y, weight = (column[slice(*block.segments[0, kind, label])].ravel() for column in block[:2])
+        if kind < INTERVALS:
             signs = (weight > 0) & (y > -np.inf), weight < 0
             bins = np.concatenate([_binned(y[rows], weight[rows]) for rows in signs], axis=1)
             y, weight = np.concatenate([bins, np.zeros((2, -bins.shape[1] % WIDTH))], axis=1)
-        parts.append(np.array([y, weight]).reshape(2, -1, WIDTH))
-    rows, ends = np.concatenate(parts, axis=1), np.cumsum([0] + [part.shape[1] for part in parts])
-    return Block(rows[0], rows[1], ends[None].astype(np.int64), True) if 2 * ends[-1] < edges[-1] else None
+        segments[kind, label] = y.reshape(1, -1, WIDTH), weight.reshape(1, -1, WIDTH)
+    coarse = assembled(model, segments, pooled=True)
+    return coarse if 2 * len(coarse.weight) < lengths.sum() else None

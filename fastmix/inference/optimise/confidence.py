@@ -7,14 +7,15 @@ from statistics import NormalDist
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
-from fastmix.inference.blocks import segments
-from fastmix.inference.optimise.maximum import climbing_model, maximise_block, starts_for
+from fastmix.inference.blocks import columns_of, labels_of, laid_out
+from fastmix.inference.likelihoods import climbing_model
+from fastmix.inference.optimise.maximum import maximise_block, starts_for
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_quantity, slots_for, target
 from fastmix.schemes import Scheme
 from fastmix.simulation import Simulator
-from fastmix_kernels.likelihood.packing import LOG_INSTANT
-from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS, Block
+from fastmix_kernels.likelihood.packing import Columns
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, SURVIVORS, Block, segment_table
 from fastmix_kernels.maths.cholesky import EDGE
 from fastmix_kernels.optimise import profile, wald
 from fastmix_kernels.optimise.maximum import Maxima
@@ -80,26 +81,20 @@ def simulated_blocks(
 
 def resampled_blocks(model: Model, data: LifeData, resamples: int, rng: np.random.Generator) -> Iterator[Block]:
     """Draw the units with replacement. Equal rows are merged first, so that neither order nor grouping matters."""
-    n, label = len(model.components), segments(model, data)[data.codes]
-    segment = np.where(data.failed, label + np.where(np.isnan(data.upper), 0, n + INTERVALS), n + SURVIVORS)
-    table = np.column_stack([segment, data.time, np.nan_to_num(data.upper), data.entry])[data.count > 0]
-    table, position = np.unique(table, axis=0, return_inverse=True)
-    shares = np.bincount(position.ravel(), weights=data.count[data.count > 0]) / data.n
-    segment, time, upper, entry = table.T
-    index, spans, late = np.arange(len(table)), upper > 0, entry > 0
-    source = np.concatenate([index, index[spans], index[late]])
-    segment = np.concatenate([segment, segment[spans], np.full(late.sum(), n + SURVIVORS)])
-    sign = np.concatenate([np.ones(len(table) + spans.sum()), -np.ones(late.sum())])
-    with np.errstate(divide="ignore"):
-        log_time = np.log(np.concatenate([time, upper[spans], entry[late]]))
-    log_time[(segment <= n) & (log_time < LOG_INSTANT)] = LOG_INSTANT
-    order = np.lexsort((source, segment))
-    edges = np.searchsorted(segment[order], np.arange(2 * n + 4))
-    for batches in _batch_counts(resamples, len(order)):
+    label_of, present = labels_of(model, data), data.count > 0
+    kind = np.where(data.failed, np.where(np.isnan(data.upper), FAILURES, INTERVALS), SURVIVORS)
+    label = np.where(data.failed, label_of[data.codes] % (len(model.components) + 1), 0)
+    table = np.column_stack([kind, label, data.time, np.nan_to_num(data.upper), data.entry, data.horizon])[present]
+    _, first, position = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    shares = np.bincount(position.ravel(), weights=data.count[present]) / data.n
+    # With its number for its count, each distinct row shows where it is packed, and with which sign.
+    distinct = Columns._make(column[present][first] for column in columns_of(data))
+    one = laid_out(model, distinct._replace(units=np.arange(1, len(first) + 1)), label_of, pooled=False)
+    source, sign = abs(one.weight[:, 0]).astype(np.int64) - 1, np.sign(one.weight)
+    for batches in _batch_counts(resamples, len(source)):
         counts = rng.multinomial(data.n, shares, (batches, WIDTH)).transpose(0, 2, 1)
-        weight = np.ascontiguousarray(counts[:, source[order]] * sign[order, None]).reshape(-1, WIDTH)
-        rows = np.repeat(np.tile(log_time[order], batches)[:, None], WIDTH, axis=1)
-        yield Block(rows, weight, edges + len(order) * np.arange(batches)[:, None], False)
+        weight = np.ascontiguousarray(counts[:, source] * sign).reshape(-1, WIDTH)
+        yield Block(np.tile(one.log_time, (batches, 1)), weight, segment_table(one.lengths.repeat(batches, 0)), False)
 
 
 def bootstrap_bounds(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastmix.families import compiled
+from fastmix.inference.ordering import marks
 from fastmix.models.model import Model
 from fastmix_kernels.maths.elementary import LOG_ZERO
 from fastmix_kernels.optimise.starts import PORTION, Starts
@@ -47,7 +48,7 @@ def _portions(model: Model, unlabelled: bool, labelled: bool, censored: bool) ->
         windows = [(0, 1, float(unlabelled and j in mortal)) for j in range(n)]
         return [[(*window, share) for window, share in zip(windows, row)] for row in shares]
     # Orders that only swap components which nothing tells apart lead to the same maxima.
-    kinds = [j if labelled else (families[j], model.weights and model.weights[j]) for j in range(n)]
+    kinds = marks(model, (labelled,) * n)
     orders = {tuple(kinds[j] for j in order): order for order in itertools.islice(itertools.permutations(mortal), 720)}
     pairs = itertools.islice(itertools.product(_splits(len(mortal)), orders.values()), _MAX_SPLITS)
     portions: list[list[tuple[float, ...]]] = (

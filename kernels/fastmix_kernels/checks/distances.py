@@ -8,19 +8,19 @@ Both run over the times under observation. Where the estimate of F stands at c w
 import math
 
 from fastmix_kernels.likelihood.distribution import WHOLE, log_value
-from fastmix_kernels.likelihood.records import SURVIVORS, Block, Model
+from fastmix_kernels.likelihood.records import FAILURES, SURVIVORS, UNLABELLED, Block, Model, bounds
 from fastmix_kernels.maths.elementary import expm1, log
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import Lanes, load, maximum, minimum, splat, store, traced, where
+from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, splat, traced, where
 from fastmix_kernels.runtime.slots import SURVIVAL
+from fastmix_kernels.runtime.vectors import Vectors
 
 #: A row of work: a log time, the units that fail then, and those that leave (entering units count negative).
 _TIME, _FAILING, _LEAVING = range(3)
 
 
 @inner
-def _sort(rows: Floats, n: int) -> None:
+def _sort(rows: Vectors, n: int) -> None:
     """Sort each lane by time, failures first, with Batcher's merge exchange."""
     top = 1
     while 2 * top < n:
@@ -31,12 +31,12 @@ def _sort(rows: Floats, n: int) -> None:
         while d:
             for base in range(r, n - d, 2 * p):
                 for i in range(base, min(base + p, n - d)):
-                    early, late = load(rows, i, _TIME), load(rows, i + d, _TIME)
-                    swap = (early > late) | ((early == late) & (load(rows, i, _FAILING) == 0))
+                    early, late = rows[i, _TIME], rows[i + d, _TIME]
+                    swap = (early > late) | ((early == late) & (rows[i, _FAILING] == 0))
                     for column in range(3):
-                        a, b = load(rows, i, column), load(rows, i + d, column)
-                        store(where(swap, b, a), rows, i, column)
-                        store(where(swap, a, b), rows, i + d, column)
+                        a, b = rows[i, column], rows[i + d, column]
+                        rows[i, column] = where(swap, b, a)
+                        rows[i + d, column] = where(swap, a, b)
             q, r, d = q >> 1, p, q - p
         p >>= 1
 
@@ -51,27 +51,26 @@ def _stretch(alive: Lanes, log_sf_before: Lanes, log_sf: Lanes) -> Lanes:
 
 
 @kernel
-def measure(model: Model, block: Block, u: Floats, origin: float, rows: Floats, out: Floats) -> None:
+def measure(model: Model, block: Block, u: Vectors, origin: float, rows: Vectors, out: Vectors) -> None:
     """Store in `out[batch]` the largest gap and the integral, for a block that is not pooled and has no intervals.
 
     `u[batch]` are the coordinates. The model is taken conditional on surviving to the log time `origin`. `rows` is
     working memory, [the longest batch, 3, 8].
     """
-    n = len(model.components)
-    for batch in range(len(block.edges)):
-        first, survivors = block.edges[batch, 0], block.edges[batch, n + SURVIVORS]
-        size, at_risk = block.edges[batch, n + SURVIVORS + 1] - first, splat(0)
+    for batch in range(len(block.segments)):
+        first, (survivors, stop) = block.segments[batch, FAILURES, 0, 0], bounds(block, batch, SURVIVORS, UNLABELLED)
+        size, at_risk = stop - first, splat(0)
         for i in range(size):
-            units = load(block.weight, first + i)
-            store(where(units != 0, load(block.log_time, first + i), math.inf), rows, i, _TIME)
-            store(units if first + i < survivors else splat(0), rows, i, _FAILING)
-            store(units, rows, i, _LEAVING)
+            units = block.weight[first + i]
+            rows[i, _TIME] = where(units != 0, block.log_time[first + i], math.inf)
+            rows[i, _FAILING] = units if first + i < survivors else splat(0)
+            rows[i, _LEAVING] = units
             at_risk += units
         _sort(rows, size)
         base = log_value(model, WHOLE, SURVIVAL, u[batch], splat(origin)) if origin > -math.inf else splat(0)
         alive, last, gap, integral = splat(1), splat(0), splat(0), splat(0)
         for i in range(size):
-            log_time, failing = load(rows, i, _TIME), load(rows, i, _FAILING)
+            log_time, failing = rows[i, _TIME], rows[i, _FAILING]
             log_sf = minimum(log_value(model, WHOLE, SURVIVAL, u[batch], log_time) - base, last)
             log_sf = where(log_time < math.inf, log_sf, last)
             integral += _stretch(alive, last, log_sf)
@@ -79,6 +78,6 @@ def measure(model: Model, block: Block, u: Floats, origin: float, rows: Floats, 
             gap = maximum(abs(alive - fitted), gap)
             alive = where(failing > 0, alive * (at_risk - failing) / at_risk, alive)
             gap = maximum(abs(alive - fitted), gap)
-            at_risk -= load(rows, i, _LEAVING)
-        store(gap, out, batch, 0)
-        store(integral + where(alive == 0, _stretch(alive, last, splat(-math.inf)), 0), out, batch, 1)
+            at_risk -= rows[i, _LEAVING]
+        out[batch, 0] = gap
+        out[batch, 1] = integral + where(alive == 0, _stretch(alive, last, splat(-math.inf)), 0)

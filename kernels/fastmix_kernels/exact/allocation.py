@@ -13,20 +13,8 @@ from fastmix_kernels.maths.elementary import exp, expm1, log, log1mexp, log1p, s
 from fastmix_kernels.maths.special import LOG_SQRT_2PI, lgamma, stirling_error
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import (
-    WIDTH,
-    Lanes,
-    largest,
-    load,
-    maximum,
-    minimum,
-    ramp,
-    some,
-    splat,
-    store,
-    traced,
-    where,
-)
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, maximum, minimum, ramp, some, splat, traced, where
+from fastmix_kernels.runtime.vectors import load, store
 
 AUTO, ALTERNATING, REGROUPED = range(3)
 #: The planes of the working array: log I_j(k); the bound on its relative error; log((c)_k I_j(k) / k!); the

@@ -27,41 +27,29 @@ from fastmix_kernels.exact.means import (
     weight_means,
 )
 from fastmix_kernels.exact.statistics import FIXED, HAZARD, REVERSED
-from fastmix_kernels.likelihood.records import SURVIVORS, Block, Model, accumulate, tabulate
+from fastmix_kernels.likelihood.records import SURVIVORS, UNLABELLED, Block, Model, accumulate, bounds, tabulate
 from fastmix_kernels.maths.elementary import exp, expm1
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import (
-    WIDTH,
-    Lanes,
-    add_to,
-    integers,
-    largest,
-    load,
-    some,
-    splat,
-    store,
-    where,
-    zeros,
-)
-from fastmix_kernels.runtime.slots import CUMULATIVE, address
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, some, splat, where
+from fastmix_kernels.runtime.slots import CUMULATIVE
+from fastmix_kernels.runtime.vectors import Vectors, integers, zeros
 
 
 @inner
 def _integrate(work: Work, j: int, form: int, size: int, n: int, scale: Lanes) -> None:
     """Store S scale at a component's nodes, and its I(k) scale^k."""
-    h = load(work.own, j, H)
+    h = work.own[j, H]
     for i in range(size if n else 0):
-        z = -h * load(work.nodes, j, RATE, i)
-        store(scale * (-expm1(z) if form == REVERSED else exp(z)), work.nodes, j, SF, i)
+        z = -h * work.nodes[j, RATE, i]
+        work.nodes[j, SF, i] = scale * (-expm1(z) if form == REVERSED else exp(z))
     for k in range(n + 1):
-        store(0, work.series, j, TERM, k)
+        work.series[j, TERM, k] = 0
     mass, sf = work.nodes[j, MASS], work.nodes[j, SF]
     for i in range(0, size, 4):
-        m0, m1, m2, m3 = load(mass, i), load(mass, i + 1), load(mass, i + 2), load(mass, i + 3)
-        s0, s1, s2, s3 = load(sf, i), load(sf, i + 1), load(sf, i + 2), load(sf, i + 3)
+        m0, m1, m2, m3 = mass[i], mass[i + 1], mass[i + 2], mass[i + 3]
+        s0, s1, s2, s3 = sf[i], sf[i + 1], sf[i + 2], sf[i + 3]
         for k in range(n + 1):
-            add_to((m0 + m1) + (m2 + m3), work.series, j, TERM, k)
+            work.series[j, TERM, k] += (m0 + m1) + (m2 + m3)
             m0, m1, m2, m3 = m0 * s0, m1 * s1, m2 * s2, m3 * s3
 
 
@@ -70,17 +58,17 @@ def _weigh_others(work: Work, j: int, shared: Lanes) -> None:
     """Store, for each k, the weight of all the ways to share the other N - k survivors among the other components."""
     n, ways, first = int(largest(shared)), work.spare[0], True
     for k in range(n + 1):
-        store(0 if k else 1, ways, k)
+        ways[k] = 0 if k else 1
     for other in range(len(work.own)):
         for k in range(n if other != j else -1, -1, -1):
             weight = splat(0)
             for r in range(k if first else 0, k + 1):
-                weight += load(work.series, other, TERM, r) * load(ways, k - r)
-            store(weight, ways, k)
+                weight += work.series[other, TERM, r] * ways[k - r]
+            ways[k] = weight
         first = first and other == j
     for k in range(n + 1):
-        store(0, work.series, j, OTHERS, k)
-    store(shared, work.means, 0)
+        work.series[j, OTHERS, k] = 0
+    work.means[0] = shared
     for place in range(WIDTH):
         count = int(work.means[0, place])
         for k in range(count + 1):
@@ -92,30 +80,30 @@ def _weigh_nodes(work: Work, j: int, size: int, n: int, whole: Lanes) -> None:
     """Turn a rate's masses into its marginal posterior: at each node that takes a polynomial in S."""
     mass, sf, ways = work.nodes[j, MASS], work.nodes[j, SF], work.spare[0]
     for k in range(n + 1):
-        store(load(work.series, j, SHARE, k) * load(work.series, j, OTHERS, k) / whole, ways, k)
+        ways[k] = work.series[j, SHARE, k] * work.series[j, OTHERS, k] / whole
     for i in range(0, size, 4):
-        m0 = m1 = m2 = m3 = load(ways, n)
-        s0, s1, s2, s3 = load(sf, i), load(sf, i + 1), load(sf, i + 2), load(sf, i + 3)
+        m0 = m1 = m2 = m3 = ways[n]
+        s0, s1, s2, s3 = sf[i], sf[i + 1], sf[i + 2], sf[i + 3]
         for k in range(n - 1, -1, -1):
-            c = load(ways, k)
+            c = ways[k]
             m0, m1, m2, m3 = m0 * s0 + c, m1 * s1 + c, m2 * s2 + c, m3 * s3 + c
-        store(m0 * load(mass, i), mass, i)
-        store(m1 * load(mass, i + 1), mass, i + 1)
-        store(m2 * load(mass, i + 2), mass, i + 2)
-        store(m3 * load(mass, i + 3), mass, i + 3)
+        mass[i] = m0 * mass[i]
+        mass[i + 1] = m1 * mass[i + 1]
+        mass[i + 2] = m2 * mass[i + 2]
+        mass[i + 3] = m3 * mass[i + 3]
 
 
 @kernel
-def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Floats, doubts: Floats) -> None:
+def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Vectors, doubts: Vectors) -> None:
     """Fill `out` [2, batches, L, D, 8] with estimates and risks, but for the lanes of `doubts` [batches] left NaN."""
-    components, origin, sizes = len(model.components), zeros(len(model.domain) + 1, WIDTH), integers(len(plan.prior))
+    components, origin, sizes = len(model.components), zeros(len(model.domain) + 1), integers(len(plan.prior))
     folded, free = components == 1 and plan.prior[0].form == HAZARD, model.sticks < len(model.domain)
-    for batch in range(len(block.edges)):
-        start, stop = block.edges[batch, components + SURVIVORS], block.edges[batch, components + SURVIVORS + 1]
-        shared = load(block.weight, start) if stop > start and not folded else splat(0)
+    for batch in range(len(block.segments)):
+        start, stop = bounds(block, batch, SURVIVORS, UNLABELLED)
+        shared = block.weight[start] if stop > start and not folded else splat(0)
         doubt = where((shared <= MAX_SURVIVORS) & (shared >= 0), splat(0), math.nan)
         if (stop > start + 1 and not folded) or not some(doubt == 0):
-            store(math.nan, doubts, batch)
+            doubts[batch] = math.nan
             continue
         shared, estimates, risks = where(doubt == 0, shared, 0), out[0, batch], out[1, batch]
         plain = (doubt == 0) & ((shared == 0) | (splat(components) > 1))
@@ -123,12 +111,12 @@ def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Fl
         # S over the share that survived, and p times that share, keep the terms near those of a Poisson series.
         n, scale = int(largest(shared)), 1 + failures / (shared + 1)
         for j in range(components):
-            part, form, c = model.components[j], plan.prior[j].form, load(work.own, j, C)
+            part, form, c = model.components[j], plan.prior[j].form, work.own[j, C]
             if folded:
-                accumulate(part, CUMULATIVE, origin, block, batch, 1 + SURVIVORS, address(work.own, j, B))
-            tabulate(part, CUMULATIVE, origin, block.log_time, start, start + min(n, 1), address(work.own, j, H))
-            h = where(shared > 0, load(work.own, j, H), 0)
-            store(h, work.own, j, H)
+                accumulate(part, CUMULATIVE, origin, block, (start, stop), work.own[j][B:])
+            tabulate(part, CUMULATIVE, origin, block.log_time[start : start + min(n, 1)], work.own[j][H:])
+            h = where(shared > 0, work.own[j, H], 0)
+            work.own[j, H] = h
             plain &= (shared == 0) | can_hold(part.reversed, h)
             if form != FIXED:
                 sizes[j] = place_nodes(plan, work, j, shared, h if form == REVERSED else shared * h)
@@ -136,22 +124,22 @@ def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Fl
             sf = scale * (-expm1(-h) if part.reversed else exp(-h)) if form == FIXED else scale
             share, power, pace = splat(1), splat(1), 1 / scale if free else (shared + 1) * exp(plan.prior[j].log_weight)
             for k in range(n + 1):
-                store(share, work.series, j, SHARE, k)
-                store(share * (power if form == FIXED else load(work.series, j, TERM, k)), work.series, j, TERM, k)
+                work.series[j, SHARE, k] = share
+                work.series[j, TERM, k] = share * (power if form == FIXED else work.series[j, TERM, k])
                 share, power = share * pace * (c + k if free else splat(1)) * (1 / (k + 1)), power * sf
         for j in range(components):
             _weigh_others(work, j, shared)
             whole = splat(0)
             for k in range(n + 1):
-                whole += load(work.series, j, TERM, k) * load(work.series, j, OTHERS, k)
+                whole += work.series[j, TERM, k] * work.series[j, OTHERS, k]
             doubt = where((whole > 1e-30) & (whole < 1e200), doubt, math.nan)
             if model.components[j].conjugate >= 0:
                 _weigh_nodes(work, j, sizes[j], n, whole)
                 rate_means(plan, work, j, sizes[j])
-                a, b = load(work.own, j, A), load(work.own, j, B)
+                a, b = work.own[j, A], work.own[j, B]
                 doubt += minimise(plan, work.means, a, b, estimates, risks, model.components[j].conjugate)
             if model.sticks + j < len(model.domain):
                 weight_means(plan, work, j, n, whole, concentration + shared)
-                c = load(work.own, j, C)
+                c = work.own[j, C]
                 doubt += minimise(plan, work.means, c, splat(math.inf), estimates, risks, model.sticks + j)
-        store(settle(model, plan, work, plain, doubt, estimates, risks), doubts, batch)
+        doubts[batch] = settle(model, plan, work, plain, doubt, estimates, risks)

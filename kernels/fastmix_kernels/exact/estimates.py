@@ -10,22 +10,24 @@ from fastmix_kernels.exact.means import LOG, MEAN, SQUARE, A, B, C, Plan, Work
 from fastmix_kernels.exact.statistics import FIXED
 from fastmix_kernels.likelihood.records import Model
 from fastmix_kernels.maths.elementary import exp, log, sqrt
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, inner
-from fastmix_kernels.runtime.lanes import Lanes, Mask, load, some, splat, store, where
+from fastmix_kernels.runtime.lanes import Lanes, Mask, some, splat, where
 from fastmix_kernels.runtime.reasons import IMPROPER, NO_MOMENT, refusal
+from fastmix_kernels.runtime.vectors import Vectors
 
 
 @inner
-def minimise(plan: Plan, means: Floats, order: Lanes, rate: Lanes, estimates: Floats, risks: Floats, at: int) -> Lanes:
+def minimise(
+    plan: Plan, means: Vectors, order: Lanes, rate: Lanes, estimates: Vectors, risks: Vectors, at: int
+) -> Lanes:
     """Store each loss's estimate and risk for the parameter `at`, and return the doubt.
 
     E θ^-h is finite for h below `order`, and E exp(q θ) for q below `rate`.
     """
     last, doubt = len(plan.losses), splat(0)
-    mean, square, mean_log = load(means, last + MEAN), load(means, last + SQUARE), load(means, last + LOG)
+    mean, square, mean_log = means[last + MEAN], means[last + SQUARE], means[last + LOG]
     for index in range(last):
-        kind, slope, own = plan.losses[index].kind, plan.losses[index].slope, load(means, index)
+        kind, slope, own = plan.losses[index].kind, plan.losses[index].slope, means[index]
         if kind in (LINEX, ENTROPY):
             cumulant = log(where((own > 1e-80) & (own < 1e80), own, math.nan))
             estimate = cumulant * (-1 / slope) if kind == LINEX else exp(cumulant * (-1 / slope))
@@ -37,8 +39,8 @@ def minimise(plan: Plan, means: Floats, order: Lanes, rate: Lanes, estimates: Fl
         else:
             estimate, risk, size = sqrt(square), 2 * (sqrt(square) - mean), mean
         infinite = rate <= -slope if kind == LINEX else order <= slope
-        store(where(infinite, refusal(splat(NO_MOMENT)), estimate), estimates, index, at)
-        store(where(infinite, refusal(splat(NO_MOMENT)), risk), risks, index, at)
+        estimates[index, at] = where(infinite, refusal(splat(NO_MOMENT)), estimate)
+        risks[index, at] = where(infinite, refusal(splat(NO_MOMENT)), risk)
         doubt = where(infinite | ((risk > 2e-6 * size) & (risk < math.inf)), doubt, math.nan)
     return where((square > 1e-280) & (mean > 0), doubt, math.nan)
 
@@ -50,7 +52,9 @@ def can_hold(reversed_form: int, h: Lanes) -> Mask:
 
 
 @inner
-def settle(model: Model, plan: Plan, work: Work, plain: Mask, doubt: Lanes, estimates: Floats, risks: Floats) -> Lanes:
+def settle(
+    model: Model, plan: Plan, work: Work, plain: Mask, doubt: Lanes, estimates: Vectors, risks: Vectors
+) -> Lanes:
     """Refuse the improper posteriors, and return the final doubt.
 
     A survivor that only one component can hold makes more expectations finite. So refusals stand only in the `plain`
@@ -58,7 +62,7 @@ def settle(model: Model, plan: Plan, work: Work, plain: Mask, doubt: Lanes, esti
     """
     improper = lacking = splat(0) > 0
     for j in range(len(model.components)):
-        a, b, c = load(work.own, j, A), load(work.own, j, B), load(work.own, j, C)
+        a, b, c = work.own[j, A], work.own[j, B], work.own[j, C]
         plain &= b < math.inf
         if plan.prior[j].form != FIXED:
             improper |= (a <= 0) | (b <= 0)
@@ -68,6 +72,6 @@ def settle(model: Model, plan: Plan, work: Work, plain: Mask, doubt: Lanes, esti
             lacking |= c <= plan.reach[1]
     for index in range(len(plan.losses) if some(improper) else 0):
         for at in range(len(model.domain)):
-            store(where(improper, refusal(splat(IMPROPER)), load(estimates, index, at)), estimates, index, at)
-            store(where(improper, refusal(splat(IMPROPER)), load(risks, index, at)), risks, index, at)
+            estimates[index, at] = where(improper, refusal(splat(IMPROPER)), estimates[index, at])
+            risks[index, at] = where(improper, refusal(splat(IMPROPER)), risks[index, at])
     return where(lacking & ~plain, math.nan, where(improper, 0, doubt))

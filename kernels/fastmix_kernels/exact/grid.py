@@ -10,7 +10,8 @@ from fastmix_kernels.exact.statistics import REVERSED
 from fastmix_kernels.maths.elementary import exp, floor, log, sigmoid, sigmoid_complement
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import kernel
-from fastmix_kernels.runtime.lanes import WIDTH, largest, load, maximum, ramp, splat, store, total, where
+from fastmix_kernels.runtime.lanes import WIDTH, largest, maximum, ramp, splat, total, where
+from fastmix_kernels.runtime.vectors import load, store
 
 # Survivors' factors are multiplied, this many at a time, since a logarithm costs as much as twenty products.
 _FACTORS = 14

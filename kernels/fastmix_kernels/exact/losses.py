@@ -10,7 +10,8 @@ from typing import NamedTuple
 from fastmix_kernels.maths.elementary import exp, expm1, polynomial
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, load, maximum, splat, store, total, traced, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, maximum, splat, total, traced, where
+from fastmix_kernels.runtime.vectors import Vectors, load
 
 #: What may be asked of a posterior: the losses that need only moments, then what needs quantiles.
 SQUARED, LINEX, ENTROPY, K_LOSS, PRECAUTIONARY, ABSOLUTE, EQUAL_TAILED, HPD = range(8)
@@ -43,7 +44,7 @@ def _terms(log_mass: Lanes, y: Lanes, power: Lanes, excess: Lanes) -> tuple[Lane
 
 
 @kernel
-def minimise_losses(tables: Tables, questions: Questions, out: Floats, shares: Floats) -> None:
+def minimise_losses(tables: Tables, questions: Questions, out: Floats, shares: Vectors) -> None:
     """Store the estimate and the risk in each `out[table, question]` that starts with inf and needs only moments.
 
     The masses must add up to 1. `shares[table, question]` [2, 8] gets each lane's part in the two integrals.
@@ -71,8 +72,8 @@ def minimise_losses(tables: Tables, questions: Questions, out: Floats, shares: F
                 largest(tops) if turn == 0 else math.log(total(tilted)) if turn == 1 else math.log1p(total(less_one))
             )
             centre, spread = centre + change, total(spreads)
-            store(tilted / total(tilted), shares, i, asked, 0)
-            store(spreads / spread if spread > 1e-26 * centre * centre else splat(1 / WIDTH), shares, i, asked, 1)
+            shares[i, asked, 0] = tilted / total(tilted)
+            shares[i, asked, 1] = spreads / spread if spread > 1e-26 * centre * centre else splat(1 / WIDTH)
             if turn == 1 and abs(centre) < 1e-8:
                 centre = 0.0  # it is mostly rounding, and could swamp a smaller z
             elif turn > 1 and change * change <= 1e-22 * spread:

@@ -13,7 +13,8 @@ from fastmix_kernels.exact.statistics import REVERSED
 from fastmix_kernels.maths.elementary import exp, expm1, log, log1mexp, log1p, sigmoid, softplus
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, maximum, ramp, some, splat, store, traced, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, maximum, ramp, some, splat, traced, where
+from fastmix_kernels.runtime.vectors import store
 
 #: Equal steps in x from `start` to `stop`. The log of a rate, or the logit of a weight, is
 #: t = x - exp(left - x) + exp(x - right): x itself between the two knees, and beyond them a long tail in few steps.

@@ -16,21 +16,10 @@ from fastmix_kernels.exact.statistics import REVERSED, failure_sums
 from fastmix_kernels.likelihood.records import Block, Model
 from fastmix_kernels.maths.elementary import exp, expm1, log, log1p, sqrt
 from fastmix_kernels.maths.special import digamma, stirling_error
-from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.arrays import Integers
 from fastmix_kernels.runtime.compiler import inner
-from fastmix_kernels.runtime.lanes import (
-    Lanes,
-    add_to,
-    largest,
-    load,
-    maximum,
-    minimum,
-    some,
-    splat,
-    store,
-    traced,
-    where,
-)
+from fastmix_kernels.runtime.lanes import Lanes, largest, maximum, minimum, some, splat, traced, where
+from fastmix_kernels.runtime.vectors import Vectors
 
 MAX_SURVIVORS, MAX_NODES = 400, 512
 #: Past this |q| the series for E exp(-q p) cancels.
@@ -60,11 +49,11 @@ class Plan(NamedTuple):
 
 
 class Work(NamedTuple):
-    nodes: Floats  # [K, 3, MAX_NODES, 8]
-    series: Floats  # [K, 3, MAX_SURVIVORS + 1, 8]
-    own: Floats  # [K, 7, 8]
-    spare: Floats  # [L + 1, MAX_NODES, 8]
-    means: Floats  # [L + 3, 8]
+    nodes: Vectors  # [K, 3, MAX_NODES, 8]
+    series: Vectors  # [K, 3, MAX_SURVIVORS + 1, 8]
+    own: Vectors  # [K, 7, 8]
+    spare: Vectors  # [L + 1, MAX_NODES, 8]
+    means: Vectors  # [L + 3, 8]
 
 
 @traced(outputs=2)
@@ -104,7 +93,7 @@ def place_nodes(plan: Plan, work: Work, j: int, shared: Lanes, burden: Lanes) ->
 
     `burden` is Σ h over the shared survivors, or for the reversed form at least their greatest h.
     """
-    a, b, form = load(work.own, j, A), load(work.own, j, B), plan.prior[j].form
+    a, b, form = work.own[j, A], work.own[j, B], plan.prior[j].form
     h, q = _reach(plan, a, b)
     most = a - plan.reach[0] + (shared if form == REVERSED else splat(0))
     low, high = _span(a - h + 1, most)
@@ -115,28 +104,30 @@ def place_nodes(plan: Plan, work: Work, j: int, shared: Lanes, burden: Lanes) ->
     size = 4 * int(largest(where(fits, needed, 0)) / 4 + 1)
     step = where(fits, length / (size - 1), math.nan)
     ratio, height = exp(step), a * (log(low * b / a) + 1)
-    store(log(low), work.own, j, START)
-    store(step, work.own, j, STEP)
+    work.own[j, START] = log(low)
+    work.own[j, STEP] = step
     for i in range(size):
-        store(low, work.nodes, j, RATE, i)
-        store(exp(maximum(height + i * (a * step) - b * low, _FLOOR)), work.nodes, j, MASS, i)
+        work.nodes[j, RATE, i] = low
+        work.nodes[j, MASS, i] = exp(maximum(height + i * (a * step) - b * low, _FLOOR))
         low *= ratio
-    first, own = load(work.nodes, j, MASS, 0), -expm1(-a * step)
-    store(own, work.own, j, FIRST)
-    store(where(fits & (first > 1e-199), first / own, math.nan), work.nodes, j, MASS, 0)
+    first, own = work.nodes[j, MASS, 0], -expm1(-a * step)
+    work.own[j, FIRST] = own
+    work.nodes[j, MASS, 0] = where(fits & (first > 1e-199), first / own, math.nan)
     return size
 
 
 @inner
-def add_failures(model: Model, block: Block, batch: int, plan: Plan, work: Work, origin: Floats) -> tuple[Lanes, Lanes]:
+def add_failures(
+    model: Model, block: Block, batch: int, plan: Plan, work: Work, origin: Vectors
+) -> tuple[Lanes, Lanes]:
     """Store each component's a, b and c; return all the failures, and the sum of the c, which is NaN if one is 0."""
     units, concentration = splat(0), splat(0)
     for j in range(len(model.components)):
         prior = plan.prior[j]
         failures, exposure = failure_sums(model, block, batch, j, plan.mortal, origin)
-        store(prior.a + failures, work.own, j, A)
-        store(prior.b + exposure, work.own, j, B)
-        store(prior.c + failures, work.own, j, C)
+        work.own[j, A] = prior.a + failures
+        work.own[j, B] = prior.b + exposure
+        work.own[j, C] = prior.c + failures
         units += failures
         concentration += where(prior.c + failures > 0, prior.c + failures, math.nan)
     return units, concentration
@@ -145,21 +136,21 @@ def add_failures(model: Model, block: Block, batch: int, plan: Plan, work: Work,
 @inner
 def _linex_past_floor(plan: Plan, work: Work, j: int, size: int) -> bool:
     """If some mass was held at the floor, store the Linex expectations with that undone, and return True."""
-    a, b, mass, rate = load(work.own, j, A), load(work.own, j, B), work.nodes[j, MASS], work.nodes[j, RATE]
-    step = load(work.own, j, STEP)
-    height = a * (load(work.own, j, START) + log(b / a) + 1) - _FLOOR
-    held = height + (size - 1) * (a * step) - b * load(rate, size - 1) < 0
+    a, b, mass, rate = work.own[j, A], work.own[j, B], work.nodes[j, MASS], work.nodes[j, RATE]
+    step = work.own[j, STEP]
+    height = a * (work.own[j, START] + log(b / a) + 1) - _FLOOR
+    held = height + (size - 1) * (a * step) - b * rate[size - 1] < 0
     if not some(held):
         return False
     # The other expectations keep the excess, which must then be nothing to them.
-    harmless = load(mass, size - 1) * exp(-plan.reach[0] * (size - 1) * step) < 1e-30
-    add_to(where(held & ~harmless, splat(math.nan), 0), work.means, len(plan.losses) + MEAN)
+    harmless = mass[size - 1] * exp(-plan.reach[0] * (size - 1) * step) < 1e-30
+    work.means[len(plan.losses) + MEAN] += where(held & ~harmless, splat(math.nan), 0)
     for turn in range(len(plan.order)):
         slope, mean = plan.losses[plan.order[turn]].slope, splat(0)
         for i in range(size):
-            excess = minimum(height + i * (a * step) - b * load(rate, i), 0)
-            mean += exp(excess - slope * load(rate, i)) * load(mass, i)
-        store(mean, work.means, plan.order[turn])
+            excess = minimum(height + i * (a * step) - b * rate[i], 0)
+            mean += exp(excess - slope * rate[i]) * mass[i]
+        work.means[plan.order[turn]] = mean
     return True
 
 
@@ -167,23 +158,23 @@ def _linex_past_floor(plan: Plan, work: Work, j: int, size: int) -> bool:
 def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
     """Store the expectations of a rate, whose nodes' masses add up to 1."""
     mass, rate = work.nodes[j, MASS], work.nodes[j, RATE]
-    start, step, last = load(work.own, j, START), load(work.own, j, STEP), len(plan.losses)
+    start, step, last = work.own[j, START], work.own[j, STEP], len(plan.losses)
     mean, square, position = splat(0), splat(0), splat(0)
     for i in range(size):
-        moment = load(mass, i) * load(rate, i)
-        mean, square, position = mean + moment, square + moment * load(rate, i), position + i * load(mass, i)
-    store(mean, work.means, last + MEAN)
-    store(square, work.means, last + SQUARE)
-    first, own = load(mass, 0), load(work.own, j, FIRST)
-    store(start + step * (position - first * (1 - own) / own), work.means, last + LOG)
+        moment = mass[i] * rate[i]
+        mean, square, position = mean + moment, square + moment * rate[i], position + i * mass[i]
+    work.means[last + MEAN] = mean
+    work.means[last + SQUARE] = square
+    first, own = mass[0], work.own[j, FIRST]
+    work.means[last + LOG] = start + step * (position - first * (1 - own) / own)
     for index in range(last):
         loss = plan.losses[index]
         if loss.kind in (ENTROPY, K_LOSS):
             ratio, even, odd = exp(-loss.slope * step), splat(0), splat(0)
             for i in range(size - 2, -1, -2):
-                even, odd = even * (ratio * ratio) + load(mass, i), odd * (ratio * ratio) + load(mass, i + 1)
-            below = -first * (own / expm1((loss.slope - load(work.own, j, A)) * step) + 1)
-            store((even + odd * ratio + below) * exp(-loss.slope * start), work.means, index)
+                even, odd = even * (ratio * ratio) + mass[i], odd * (ratio * ratio) + mass[i + 1]
+            below = -first * (own / expm1((loss.slope - work.own[j, A]) * step) + 1)
+            work.means[index] = (even + odd * ratio + below) * exp(-loss.slope * start)
     if _linex_past_floor(plan, work, j, size):
         return
     for turn in range(len(plan.order)):
@@ -191,54 +182,48 @@ def rate_means(plan: Plan, work: Work, j: int, size: int) -> None:
         slope, source, doubled = plan.losses[index].slope, plan.losses[index].source, plan.losses[index].doubled
         values, sources = work.spare[1 + index], work.spare[1 + source]
         for i in range(size):
-            value = (
-                exp(-slope * load(rate, i))
-                if source < 0
-                else load(sources, i) * load(sources, i)
-                if doubled
-                else 1 / load(sources, i)
-            )
-            store(value, values, i)
-            mean += value * load(mass, i)
-        store(mean, work.means, index)
+            value = exp(-slope * rate[i]) if source < 0 else sources[i] * sources[i] if doubled else 1 / sources[i]
+            values[i] = value
+            mean += value * mass[i]
+        work.means[index] = mean
 
 
 @inner
 def weight_means(plan: Plan, work: Work, j: int, n: int, whole: Lanes, concentration: Lanes) -> None:
     """Store the expectations of a weight, which given k is Beta(c + k, concentration - c - k)."""
-    c, last, chance, inverse = load(work.own, j, C), len(plan.losses), work.spare[0], work.spare[1]
+    c, last, chance, inverse = work.own[j, C], len(plan.losses), work.spare[0], work.spare[1]
     harmonic, mean_log, slope = splat(0), digamma(c) - digamma(concentration), 0.0
     for k in range(n + 1):
-        store(load(work.series, j, TERM, k) * load(work.series, j, OTHERS, k) / whole, chance, k)
-        store(1 / (c + k), inverse, k)
-        mean_log, harmonic = mean_log + harmonic * load(chance, k), harmonic + load(inverse, k)
-    store(mean_log, work.means, last + LOG)
+        chance[k] = work.series[j, TERM, k] * work.series[j, OTHERS, k] / whole
+        inverse[k] = 1 / (c + k)
+        mean_log, harmonic = mean_log + harmonic * chance[k], harmonic + inverse[k]
+    work.means[last + LOG] = mean_log
     for index in range(last):
         loss, mean = plan.losses[index], splat(0)
         if loss.kind in (ENTROPY, K_LOSS):
             for k in range(n, -1, -1):
-                mean = load(chance, k) + mean * (1 - loss.slope * load(inverse, k))
+                mean = chance[k] + mean * (1 - loss.slope * inverse[k])
             own, every = _gamma_ratio(c, loss.slope), _gamma_ratio(concentration, loss.slope)
-            store(where(c > loss.slope, mean * exp(own[0] - every[0]) * own[1] / every[1], math.nan), work.means, index)
+            work.means[index] = where(c > loss.slope, mean * exp(own[0] - every[0]) * own[1] / every[1], math.nan)
         elif loss.kind == LINEX:
             slope = max(slope, abs(loss.slope))
-            store(1, work.means, index)
-            store(1, work.spare, 1 + index, MAX_NODES - 1)
+            work.means[index] = 1
+            work.spare[1 + index, MAX_NODES - 1] = 1
     # E exp(-q p) = Σ (-q)^r E p^r / r!, and every q shares the moments.
     order, size = 0, 1.0
     while True:
         moment, scale = splat(0), 1 / (concentration + order)
         for k in range(n + 1):
-            store(load(chance, k) * ((c + (order + k)) * scale), chance, k)
-            moment += load(chance, k)
+            chance[k] = chance[k] * ((c + (order + k)) * scale)
+            moment += chance[k]
         if order < 2:
-            store(moment, work.means, last + MEAN + order)
+            work.means[last + MEAN + order] = moment
         order += 1
         size *= slope / order
         for turn in range(len(plan.order)):
             index = plan.order[turn]
-            term = load(work.spare, 1 + index, MAX_NODES - 1) * (-plan.losses[index].slope / order)
-            store(term, work.spare, 1 + index, MAX_NODES - 1)
-            add_to(term * moment, work.means, index)
+            term = work.spare[1 + index, MAX_NODES - 1] * (-plan.losses[index].slope / order)
+            work.spare[1 + index, MAX_NODES - 1] = term
+            work.means[index] += term * moment
         if order >= 2 and not some(size * moment > 1e-15):
             break

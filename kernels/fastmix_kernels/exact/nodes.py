@@ -8,19 +8,20 @@ from fastmix_kernels.likelihood.targets import Target, target_value
 from fastmix_kernels.maths.elementary import exp, log1mexp
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import kernel
-from fastmix_kernels.runtime.lanes import WIDTH, load, maximum, some, splat, store, where
+from fastmix_kernels.runtime.lanes import WIDTH, maximum, some, splat, where
 from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
+from fastmix_kernels.runtime.vectors import Vectors, load
 
 
 @kernel
-def log_target(model: Model, target: Target, u: Floats, out: Floats) -> None:
+def log_target(model: Model, target: Target, u: Vectors, out: Vectors) -> None:
     """Store the log of a quantity in `out[batch]`, for each batch of coordinates `u[batch]`."""
     for batch in range(len(u)):
-        store(target_value(model, target, u[batch]), out, batch)
+        out[batch] = target_value(model, target, u[batch])
 
 
 @kernel
-def order_statistic(model: Model, u: Floats, log_mass: Floats, s: int, m: int, log_time: float, out: Floats) -> None:
+def order_statistic(model: Model, u: Vectors, log_mass: Floats, s: int, m: int, log_time: float, out: Vectors) -> None:
     """Store in `out` [3, 8] each lane's part of P(Y <= y), P(Y > y) and the density, for Y the s-th failure of m.
 
     At each node the smaller binomial tail is summed from its largest term, so nothing cancels.
@@ -41,6 +42,4 @@ def order_statistic(model: Model, u: Floats, log_mass: Floats, s: int, m: int, l
             tail, count = tail + term, count + 1
         rest = exp(mass) - tail
         sooner, later = sooner + where(early, tail, rest), later + where(early, rest, tail)
-    store(sooner, out, 0)
-    store(later, out, 1)
-    store(density, out, 2)
+    out[0], out[1], out[2] = sooner, later, density

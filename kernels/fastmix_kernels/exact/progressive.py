@@ -23,120 +23,109 @@ from fastmix_kernels.exact.means import (
     weight_means,
 )
 from fastmix_kernels.exact.statistics import FIXED
-from fastmix_kernels.likelihood.records import SURVIVORS, Block, Model, tabulate
+from fastmix_kernels.likelihood.records import SURVIVORS, UNLABELLED, Block, Model, bounds, tabulate
 from fastmix_kernels.maths.elementary import exp, expm1
-from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.arrays import Integers
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import (
-    WIDTH,
-    Lanes,
-    add_to,
-    integers,
-    largest,
-    load,
-    scratch,
-    splat,
-    store,
-    where,
-    zeros,
-)
-from fastmix_kernels.runtime.slots import CUMULATIVE, address
+from fastmix_kernels.runtime.lanes import Lanes, largest, splat, where
+from fastmix_kernels.runtime.slots import CUMULATIVE
+from fastmix_kernels.runtime.vectors import Vectors, integers, scratch, zeros
 
 
 @inner
-def _survivals(work: Work, j: int, size: int, h: Floats, reversed_form: int, out: Floats) -> None:
+def _survivals(work: Work, j: int, size: int, h: Vectors, reversed_form: int, out: Vectors) -> None:
     """Store S [node, time, 8]."""
     for i in range(size):
         for row in range(len(h)):
-            z = -load(h, row) * load(work.nodes, j, RATE, i)
-            store(-expm1(z) if reversed_form else exp(z), out, i, row)
+            z = -h[row] * work.nodes[j, RATE, i]
+            out[i, row] = -expm1(z) if reversed_form else exp(z)
 
 
 @inner
-def _expand(first: Floats, second: Floats, counts: Integers, mass: Lanes, e: Floats) -> None:
+def _expand(first: Vectors, second: Vectors, counts: Integers, mass: Lanes, e: Vectors) -> None:
     """Store `mass` times the coefficients, from each component's S [time, 8]."""
     degree = 0
-    store(mass, e, 0)
+    e[0] = mass
     for row in range(len(counts)):
-        one, two = load(first, row), load(second, row)
+        one, two = first[row], second[row]
         for _ in range(counts[row]):
             lower = splat(0)
             for k in range(degree + 1):
-                own = load(e, k)
-                store(own * two + lower * one, e, k)
+                own = e[k]
+                e[k] = own * two + lower * one
                 lower = own
             degree += 1
-            store(lower * one, e, degree)
+            e[degree] = lower * one
 
 
 @inner
-def _weigh_pairs(work: Work, sizes: Integers, counts: Integers, n: int, sf: Floats) -> Lanes:
+def _weigh_pairs(work: Work, sizes: Integers, counts: Integers, n: int, sf: Vectors) -> Lanes:
     """Turn the masses into the marginal posteriors, and sum each e_k. Return the posterior's whole mass."""
     e, sums, whole = work.spare[0], work.spare[1], splat(0)
     for k in range(n + 1):
-        store(0, work.series, 0, TERM, k)
+        work.series[0, TERM, k] = 0
     for j in range(sizes[1]):
-        store(0, sums, j)
+        sums[j] = 0
     for i in range(sizes[0]):
         line = splat(0)
         for j in range(sizes[1]):
-            mass, pair = load(work.nodes, 0, MASS, i) * load(work.nodes, 1, MASS, j), splat(0)
+            mass, pair = work.nodes[0, MASS, i] * work.nodes[1, MASS, j], splat(0)
             _expand(sf[0, i], sf[1, j], counts, mass, e)
             for k in range(n + 1):
-                add_to(load(e, k), work.series, 0, TERM, k)
-                pair += load(e, k) * load(work.series, 0, OTHERS, k)
-            add_to(pair, sums, j)
+                work.series[0, TERM, k] += e[k]
+                pair += e[k] * work.series[0, OTHERS, k]
+            sums[j] += pair
             line += pair
-        store(line, work.nodes, 0, MASS, i)
+        work.nodes[0, MASS, i] = line
         whole += line
     for j in range(2):
         for i in range(sizes[j]):
-            store((load(sums, i) if j else load(work.nodes, 0, MASS, i)) / whole, work.nodes, j, MASS, i)
+            work.nodes[j, MASS, i] = (sums[i] if j else work.nodes[0, MASS, i]) / whole
     return whole
 
 
 @kernel
 def estimate_progressive(
-    model: Model, block: Block, plan: Plan, work: Work, sf: Floats, out: Floats, doubts: Floats
+    model: Model, block: Block, plan: Plan, work: Work, sf: Vectors, out: Vectors, doubts: Vectors
 ) -> None:
     """See `estimate_batches`. `sf` is room [2, MAX_NODES, times, 8]."""
     times, free = sf.shape[2], model.sticks < len(model.domain)
-    origin, h, sizes, counts = zeros(len(model.domain) + 1, WIDTH), scratch(times, WIDTH), integers(2), integers(times)
-    for batch in range(len(block.edges)):
-        start, doubt, n = block.edges[batch, 2 + SURVIVORS], splat(0), 0
-        if block.edges[batch, 3 + SURVIVORS] != start + times:
-            store(math.nan, doubts, batch)
+    origin, h, sizes, counts = zeros(len(model.domain) + 1), scratch(times), integers(2), integers(times)
+    for batch in range(len(block.segments)):
+        (start, stop), doubt, n = bounds(block, batch, SURVIVORS, UNLABELLED), splat(0), 0
+        if stop != start + times:
+            doubts[batch] = math.nan
             continue
         for row in range(times):
-            counts[row] = int(largest(load(block.weight, start + row)))
-            doubt, n = where(load(block.weight, start + row) == counts[row], doubt, math.nan), n + counts[row]
+            counts[row] = int(largest(block.weight[start + row]))
+            doubt, n = where(block.weight[start + row] == counts[row], doubt, math.nan), n + counts[row]
         plain, estimates, risks = doubt == 0, out[0, batch], out[1, batch]
         concentration = add_failures(model, block, batch, plan, work, origin)[1]
         for j in range(2):
-            tabulate(model.components[j], CUMULATIVE, origin, block.log_time, start, start + times, address(h, 0))
+            tabulate(model.components[j], CUMULATIVE, origin, block.log_time[start:stop], h)
             burden = splat(0)
             for row in range(times):
-                burden += counts[row] * load(h, row)
-                plain &= can_hold(model.components[j].reversed, load(h, row))
+                burden += counts[row] * h[row]
+                plain &= can_hold(model.components[j].reversed, h[row])
             sizes[j] = 1
-            store(1, work.nodes, j, RATE, 0)
-            store(1, work.nodes, j, MASS, 0)
+            work.nodes[j, RATE, 0] = 1
+            work.nodes[j, MASS, 0] = 1
             if plan.prior[j].form != FIXED:
                 sizes[j] = place_nodes(plan, work, j, splat(n), burden)
             _survivals(work, j, sizes[j], h, model.components[j].reversed, sf[j])
         # E p^k (1 - p)^(N - k), over its value at k = 0.
         moment, odds = splat(1), math.exp(plan.prior[0].log_weight - plan.prior[1].log_weight)
         for k in range(n + 1):
-            store(moment, work.series, 0, OTHERS, k)
-            moment *= (load(work.own, 0, C) + k) / (load(work.own, 1, C) + (n - k - 1)) if free else splat(odds)
+            work.series[0, OTHERS, k] = moment
+            moment *= (work.own[0, C] + k) / (work.own[1, C] + (n - k - 1)) if free else splat(odds)
         whole = _weigh_pairs(work, sizes, counts, n, sf)
         doubt = where((whole > 1e-100) & (whole < 1e200), doubt, math.nan)
         for j in range(2):
             if model.components[j].conjugate >= 0:
                 rate_means(plan, work, j, sizes[j])
-                a, b = load(work.own, j, A), load(work.own, j, B)
+                a, b = work.own[j, A], work.own[j, B]
                 doubt += minimise(plan, work.means, a, b, estimates, risks, model.components[j].conjugate)
         if free:
             weight_means(plan, work, 0, n, whole, concentration + n)
-            doubt += minimise(plan, work.means, load(work.own, 0, C), splat(math.inf), estimates, risks, model.sticks)
-        store(settle(model, plan, work, plain, doubt, estimates, risks), doubts, batch)
+            doubt += minimise(plan, work.means, work.own[0, C], splat(math.inf), estimates, risks, model.sticks)
+        doubts[batch] = settle(model, plan, work, plain, doubt, estimates, risks)

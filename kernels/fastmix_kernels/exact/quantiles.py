@@ -12,7 +12,8 @@ from fastmix_kernels.exact.losses import ABSOLUTE, HPD, Questions, Tables
 from fastmix_kernels.maths.elementary import exp
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import Lanes, lane, load, minimum, ramp, splat, total, where
+from fastmix_kernels.runtime.lanes import Lanes, lane, minimum, ramp, splat, total, where
+from fastmix_kernels.runtime.vectors import load
 
 _TAPS = 12
 _BARYCENTRIC = np.array([(-1.0) ** j * math.comb(_TAPS - 1, j) for j in range(_TAPS)])
@@ -51,8 +52,8 @@ def _quantile(log_mass: Floats, log_value: Floats, cells: Floats, tail: float) -
     goal = rest if tail > 0 else cells[cell] - rest
     x, density = goal / cells[cell], splat(0)
     for _ in range(40):
-        density = _density(log_mass, cell, x * load(_GAUSS, 0))
-        change = (goal - x * total(density * load(_GAUSS, 1))) / lane(density, 7)
+        density = _density(log_mass, cell, x * load(_GAUSS, 0, 0))
+        change = (goal - x * total(density * load(_GAUSS, 1, 0))) / lane(density, 7)
         x = min(max(x + change, 0.0), 1.0)
         if abs(change) < 1e-11:
             break
@@ -69,9 +70,9 @@ def _mean_distance(log_mass: Floats, log_value: Floats, cells: Floats, place: fl
         cell = int(left)
         right = place if left < place < cell + 1 else cell + 1.0
         if cells[cell] > 0:
-            x = (left - cell) + (right - left) * load(_GAUSS, 0)
+            x = (left - cell) + (right - left) * load(_GAUSS, 0, 0)
             gap = abs(exp(log_value[cell] + _interpolate(log_value, cell, x)) - value)
-            distance += (right - left) * load(_GAUSS, 1) * gap * _density(log_mass, cell, x)
+            distance += (right - left) * load(_GAUSS, 1, 0) * gap * _density(log_mass, cell, x)
         left = right
     return total(distance)
 
@@ -88,7 +89,7 @@ def cut_tables(tables: Tables, questions: Questions, room: Floats, out: Floats) 
         log_mass, log_value, cells, area = tables.log_mass[span], tables.log_value[span], room[span], 0.0
         for cell in range(len(cells) - 1):
             live = max(log_mass[cell], log_mass[cell + 1]) > -600
-            cells[cell] = total(_density(log_mass, cell, load(_GAUSS, 0)) * load(_GAUSS, 1)) if live else 0.0
+            cells[cell] = total(_density(log_mass, cell, load(_GAUSS, 0, 0)) * load(_GAUSS, 1, 0)) if live else 0.0
             area += cells[cell]
         for asked in range(len(questions.kind) if abs(area - 1) < 1e-10 else 0):
             kind, outside = questions.kind[asked], 1 - questions.constant[asked]

@@ -13,40 +13,40 @@ from fastmix_kernels.exact.statistics import FIXED, HAZARD
 from fastmix_kernels.likelihood.distribution import slot_value
 from fastmix_kernels.likelihood.records import Model
 from fastmix_kernels.maths.elementary import exp, expm1, log1p
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, add_to, load, splat, store, zeros
+from fastmix_kernels.runtime.lanes import Lanes, splat
 from fastmix_kernels.runtime.slots import CUMULATIVE
+from fastmix_kernels.runtime.vectors import Vectors, zeros
 
 
 @inner
-def _own_moments(series: Series, i: int, j: int, k: int, h: Lanes, powers: Floats, out: Floats) -> None:
+def _own_moments(series: Series, i: int, j: int, k: int, h: Lanes, powers: Vectors, out: Vectors) -> None:
     """Store E S(y)^u for each u, given that component j holds k survivors."""
     factor = series.factors[i, j]
     ratio = h / (factor.b + (k * factor.h if k else 0.0))
-    store(1, out, 0)
+    out[0] = 1
     for u in range(1, len(out)):
         moment = splat(0)
         if factor.form == HAZARD:
             moment = exp(-factor.a * log1p(u * ratio))
         elif factor.form == FIXED:
-            moment = load(powers, 0, 0) * load(out, u - 1)
+            moment = powers[0, 0] * out[u - 1]
         else:
             for node in range(series.rate.shape[2]):
-                moment += series.mass[i, j, k, node] * load(powers, u, node)
-        store(moment, out, u)
+                moment += series.mass[i, j, k, node] * powers[u, node]
+        out[u] = moment
 
 
 @inner
 def _survival(
-    model: Model, series: Series, i: int, row: int, y: Lanes, room: Floats, powers: Floats
+    model: Model, series: Series, i: int, row: int, y: Lanes, room: Vectors, powers: Vectors
 ) -> tuple[Lanes, Lanes]:
     """Return the series and a bound on its rounding error.
 
     `room` is [3, survivors + 1, m + 1, 8], and `powers` [m + 1, nodes, 8].
     """
     last, shared, size = len(model.components) - 1, series.shared[i], room.shape[2]
-    origin, logs, concentration = zeros(len(model.domain), WIDTH), series.allocation[i], float(shared)
+    origin, logs, concentration = zeros(len(model.domain)), series.allocation[i], float(shared)
     free = model.sticks < len(model.domain)
     for j in range(last + 1):
         concentration += series.factors[i, j].c
@@ -55,17 +55,15 @@ def _survival(
     for j in range(last, -1, -1):
         factor, h = series.factors[i, j], slot_value(model, j, CUMULATIVE, origin, y)
         if factor.form == FIXED:
-            store(-expm1(-h) if model.components[j].reversed else exp(-h), powers, 0, 0)
+            powers[0, 0] = -expm1(-h) if model.components[j].reversed else exp(-h)
         elif factor.form != HAZARD:
             for node in range(series.rate.shape[2]):
                 sf, power = -expm1(-series.rate[i, j, node] * h), splat(1)
                 for u in range(1, size):
                     power *= sf
-                    store(power, powers, u, node)
+                    powers[u, node] = power
         sums, later = later, sums
-        for n in range(shared + 1):
-            for u in range(size):
-                store(0, sums, n, u)
+        sums[: shared + 1] = 0
         for k in range(shared + 1):
             if logs[PROBABILITY, j, k] < NEGLIGIBLE:
                 continue
@@ -73,10 +71,11 @@ def _survival(
             rising = 1.0
             for u in range(1, size):
                 rising *= ((factor.c + k + u - 1) / concentration if free else math.exp(factor.log_weight)) / u
-                store(rising * load(own, u), sums if j == last else room[2], k if j == last else 0, u)
+                own[u] *= rising
             if j == last:
-                store(1, sums, k, 0)
-            for n in range(k if j else shared, shared + 1 if j < last else 0):
+                sums[k] = own
+                continue
+            for n in range(k if j else shared, shared + 1):
                 chance = (
                     logs[TERM, j, k] + logs[LATER, j, n - k] - logs[LATER, j - 1, n] if j else logs[PROBABILITY, 0, k]
                 )
@@ -86,12 +85,12 @@ def _survival(
                 for u in range(size):
                     term = splat(0)
                     for v in range(u + 1):
-                        term += load(own, v) * load(later, n - k, u - v)
-                    add_to(chance * term, sums, n, u)
-    signed, bound, scale = splat(0), splat(1e-17), 1 / load(sums, shared, 0)
+                        term += own[v] * later[n - k, u - v]
+                    sums[n, u] += chance * term
+    signed, bound, scale = splat(0), splat(1e-17), 1 / sums[shared, 0]
     for n in range(1, size):
         scale *= concentration / (concentration + n - 1) if free else 1.0
-        term = load(series.coefficients, row, n) * (scale * load(sums, shared, n))
+        term = series.coefficients[row, n] * (scale * sums[shared, n])
         signed, bound = signed + term, bound + abs(term) * (2.0**-53 * (8 + 2 * n))
     return signed, bound
 

@@ -8,11 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastmix_kernels.likelihood.records import SURVIVORS, UNLABELLED, Block, Model, accumulate, tabulate
-from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.likelihood.records import (
+    FAILURES,
+    SURVIVORS,
+    UNLABELLED,
+    Block,
+    Model,
+    accumulate,
+    bounds,
+    rows_across,
+    tabulate,
+    units_in,
+)
 from fastmix_kernels.runtime.compiler import inline, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, load, maximum, splat, store, where, zeros
-from fastmix_kernels.runtime.slots import CUMULATIVE, address
+from fastmix_kernels.runtime.lanes import Lanes, maximum, splat, where
+from fastmix_kernels.runtime.slots import CUMULATIVE
+from fastmix_kernels.runtime.vectors import Vectors, zeros
 
 #: One component of one posterior: λ^(a - 1) exp(-b λ) p^(c - 1), and its h at the time of the shared survivors.
 FACTOR = np.dtype(
@@ -30,43 +41,43 @@ HAZARD, REVERSED, FIXED = range(3)
 
 
 class Statistics(NamedTuple):
-    failures: Floats  # [batches, K, 8]
-    exposure: Floats  # [batches, K, 8]: Σ h(x) over those failures
-    latest: Floats  # [batches, 1, 8]: the last log time, where a search for a quantile can start
-    survivors: Floats  # [batches, times, 8]
-    h: Floats  # [batches, K, times, 8]
+    failures: Vectors  # [batches, K, 8]
+    exposure: Vectors  # [batches, K, 8]: Σ h(x) over those failures
+    latest: Vectors  # [batches, 1, 8]: the last log time, where a search for a quantile can start
+    survivors: Vectors  # [batches, times, 8]
+    h: Vectors  # [batches, K, times, 8]
 
 
 @inline
-def failure_sums(model: Model, block: Block, batch: int, j: int, mortal: int, origin: Floats) -> tuple[Lanes, Lanes]:
+def failure_sums(model: Model, block: Block, batch: int, j: int, mortal: int, origin: Vectors) -> tuple[Lanes, Lanes]:
     """Return a component's failures and their Σ h(x). Unlabelled ones are those of the component `mortal`.
 
     `origin` is zeros [D + 1, 8]: every λ at 1, and a row to work in.
     """
     failures, spare = splat(0), len(origin) - 1
-    store(0, origin, spare)
-    for turn in range(2 if j == mortal else 1):
-        segment = len(model.components) + UNLABELLED if turn else j
-        for row in range(block.edges[batch, segment], block.edges[batch, segment + 1]):
-            failures += load(block.weight, row)
-        accumulate(model.components[j], CUMULATIVE, origin, block, batch, segment, address(origin, spare))
-    return failures, load(origin, spare)
+    origin[spare] = 0
+    for label in (j, UNLABELLED):
+        if label == j or j == mortal:
+            failures += units_in(block, batch, FAILURES, label)
+            segment = bounds(block, batch, FAILURES, label)
+            accumulate(model.components[j], CUMULATIVE, origin, block, segment, origin[spare:])
+    return failures, origin[spare]
 
 
 @kernel
 def gather_statistics(model: Model, block: Block, mortal: int, out: Statistics) -> None:
     """Fill `out`, which starts as zeros. The model needs the slot CUMULATIVE."""
-    n, origin = len(model.components), zeros(len(model.domain) + 1, WIDTH)
-    for batch in range(len(block.edges)):
-        start, stop = block.edges[batch, n + SURVIVORS], block.edges[batch, n + SURVIVORS + 1]
+    n, origin = len(model.components), zeros(len(model.domain) + 1)
+    for batch in range(len(block.segments)):
+        start, stop = bounds(block, batch, SURVIVORS, UNLABELLED)
         for row in range(start, stop):
-            store(load(block.weight, row), out.survivors, batch, row - start)
+            out.survivors[batch, row - start] = block.weight[row]
         latest = splat(-700)
-        for row in range(block.edges[batch, 0], stop):
-            latest = maximum(latest, where(load(block.weight, row) > 0, load(block.log_time, row), latest))
-        store(latest, out.latest, batch, 0)
+        for row in rows_across(block, batch, FAILURES, SURVIVORS):
+            latest = maximum(latest, where(block.weight[row] > 0, block.log_time[row], latest))
+        out.latest[batch, 0] = latest
         for j in range(n):
             failures, exposure = failure_sums(model, block, batch, j, mortal, origin)
-            store(failures, out.failures, batch, j)
-            store(exposure, out.exposure, batch, j)
-            tabulate(model.components[j], CUMULATIVE, origin, block.log_time, start, stop, address(out.h, batch, j, 0))
+            out.failures[batch, j] = failures
+            out.exposure[batch, j] = exposure
+            tabulate(model.components[j], CUMULATIVE, origin, block.log_time[start:stop], out.h[batch, j])

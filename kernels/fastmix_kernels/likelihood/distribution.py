@@ -6,67 +6,67 @@ from fastmix_kernels.likelihood.log_likelihood import log_weights
 from fastmix_kernels.likelihood.records import Model, tabulate
 from fastmix_kernels.maths.elementary import exp, expm1, log, log1mexp, log1p, logaddexp
 from fastmix_kernels.maths.special import log_log_abs_expm1
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, load, maximum, minimum, scratch, some, splat, store, where
-from fastmix_kernels.runtime.slots import DENSITY, INVERSE, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL, address
+from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, where
+from fastmix_kernels.runtime.slots import DENSITY, INVERSE, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL
+from fastmix_kernels.runtime.vectors import Vectors, scratch
 
 #: For the `component` argument below: the whole mixture.
 WHOLE = -1
 
 
 @inline
-def slot_value(model: Model, component: int, slot: int, u: Floats, row: Lanes) -> Lanes:
+def slot_value(model: Model, component: int, slot: int, u: Vectors, row: Lanes) -> Lanes:
     """Return a component's slot, one without derivatives, for one row."""
-    place = scratch(1, WIDTH)
-    store(row, place, 0)
-    tabulate(model.components[component], slot, u, place, 0, 1, address(place, 0))
-    return load(place, 0)
+    place = scratch(1)
+    place[0] = row
+    tabulate(model.components[component], slot, u, place, place)
+    return place[0]
 
 
 @inner
-def log_value(model: Model, component: int, slot: int, u: Floats, log_time: Lanes) -> Lanes:
+def log_value(model: Model, component: int, slot: int, u: Vectors, log_time: Lanes) -> Lanes:
     """Return log f (for the slot DENSITY), log S (SURVIVAL) or the log hazard (LOG_HAZARD, which needs SURVIVAL)."""
     if component != WHOLE or len(model.components) == 1:
         value = slot_value(model, max(component, 0), slot, u, log_time)
         return where(value == value, value, -math.inf) if slot == DENSITY else value
-    log_weight = scratch(len(model.components), WIDTH)
+    log_weight = scratch(len(model.components))
     log_weights(model, u, log_weight)
     mixed, top, failed = splat(-math.inf), splat(-math.inf), splat(0)
     for j in range(len(model.components)):
         value = slot_value(model, j, DENSITY if slot == DENSITY else SURVIVAL, u, log_time)
         value = where(value == value, value, -math.inf)
         if slot == SURVIVAL:
-            failed -= exp(load(log_weight, j)) * expm1(value)
-        store(load(log_weight, j) + value, log_weight, j)
-        top, mixed = maximum(top, load(log_weight, j)), logaddexp(mixed, load(log_weight, j))
+            failed -= exp(log_weight[j]) * expm1(value)
+        log_weight[j] = log_weight[j] + value
+        top, mixed = maximum(top, log_weight[j]), logaddexp(mixed, log_weight[j])
     if slot != LOG_HAZARD:
         return where(failed < 0.5, log1p(-failed), mixed) if slot == SURVIVAL else mixed
     # Far in the tail log f - log S cancels, so average the components' hazards by their shares of the survivors.
     hazard, shares = splat(-math.inf), splat(-math.inf)
     for j in range(len(model.components)):
-        share = load(log_weight, j) - top
+        share = log_weight[j] - top
         term = where(share > -math.inf, share + slot_value(model, j, LOG_HAZARD, u, log_time), -math.inf)
         hazard, shares = logaddexp(hazard, term), logaddexp(shares, share)
     return hazard - shares
 
 
 @inner
-def log_failed(model: Model, u: Floats, log_time: Lanes) -> Lanes:
+def log_failed(model: Model, u: Vectors, log_time: Lanes) -> Lanes:
     """Return log F, also where F underflows. The model needs the slots SURVIVAL and LOG_CUMULATIVE."""
-    log_weight, mixed = scratch(len(model.components), WIDTH), splat(-math.inf)
+    log_weight, mixed = scratch(len(model.components)), splat(-math.inf)
     log_weights(model, u, log_weight)
     for j in range(len(model.components)):
         log_sf, own = slot_value(model, j, SURVIVAL, u, log_time), slot_value(model, j, LOG_CUMULATIVE, u, log_time)
         faint = where(
             log_time > model.components[j].log_lower, -exp(own) if model.components[j].reversed else own, -math.inf
         )
-        mixed = logaddexp(mixed, load(log_weight, j) + where(log_sf < -1e-290, log1mexp(log_sf), faint))
+        mixed = logaddexp(mixed, log_weight[j] + where(log_sf < -1e-290, log1mexp(log_sf), faint))
     return mixed
 
 
 @inner
-def _solve(model: Model, component: int, u: Floats, goal: Lanes, y: Lanes) -> Lanes:
+def _solve(model: Model, component: int, u: Vectors, goal: Lanes, y: Lanes) -> Lanes:
     """Solve log(-log S(y)) = goal by Newton's method, kept inside a bracket that widens or halves when that fails."""
     low, high, reach, last = splat(-math.inf), splat(math.inf), splat(2), splat(math.inf)
     found = where(abs(goal) < math.inf, splat(math.nan), goal)
@@ -92,7 +92,7 @@ def _solve(model: Model, component: int, u: Floats, goal: Lanes, y: Lanes) -> La
 
 
 @inner
-def invert(model: Model, component: int, u: Floats, goal: Lanes, guess: Lanes) -> Lanes:
+def invert(model: Model, component: int, u: Vectors, goal: Lanes, guess: Lanes) -> Lanes:
     """Return the log time at which log(-log S) = `goal`; inf where S never falls so far.
 
     The model needs the slot INVERSE and, if it is a mixture or has no closed inverse, DENSITY and SURVIVAL.
@@ -108,14 +108,14 @@ def invert(model: Model, component: int, u: Floats, goal: Lanes, guess: Lanes) -
 
 
 @kernel
-def evaluate(model: Model, slot: int, u: Floats, rows: Floats) -> None:
+def evaluate(model: Model, slot: int, u: Vectors, rows: Vectors) -> None:
     """Replace each of `rows` by its `log_value`, at the coordinates `u[row]`, or `u[0]` if there is only one."""
     for row in range(len(rows)):
-        store(log_value(model, WHOLE, slot, u[min(row, len(u) - 1)], load(rows, row)), rows, row)
+        rows[row] = log_value(model, WHOLE, slot, u[min(row, len(u) - 1)], rows[row])
 
 
 @kernel
-def evaluate_inverse(model: Model, u: Floats, rows: Floats) -> None:
+def evaluate_inverse(model: Model, u: Vectors, rows: Vectors) -> None:
     """Like `evaluate`, for `invert`."""
     for row in range(len(rows)):
-        store(invert(model, WHOLE, u[min(row, len(u) - 1)], load(rows, row), splat(0)), rows, row)
+        rows[row] = invert(model, WHOLE, u[min(row, len(u) - 1)], rows[row], splat(0))

@@ -1,61 +1,69 @@
 """The log-likelihood of any model and any censoring, with up to three derivatives in the coordinates.
 
-One family with exact times is a sum of its slots. All else is in `mixed_likelihood`, which takes as long to compile as
+One family with exact times is a sum of its slots. All else is in `mixture`, which takes as long to compile as
 the rest of a fit. So that is reached by its address, and compiled only for a model or for data that need it.
 """
 
 import math
 
-from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS, Block, Model, accumulate
+from fastmix_kernels.likelihood.records import (
+    FAILURES,
+    SURVIVORS,
+    UNLABELLED,
+    Block,
+    Model,
+    accumulate,
+    bounds,
+    has_pairs,
+)
 from fastmix_kernels.maths.elementary import softplus
 from fastmix_kernels.maths.jets import jet_size
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
-from fastmix_kernels.runtime.lanes import load, splat, store, total, where
+from fastmix_kernels.runtime.lanes import splat, total, where
 from fastmix_kernels.runtime.linking import call_at
-from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL, address
+from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
+from fastmix_kernels.runtime.vectors import Vectors
 
 
 @inline
-def log_weights(model: Model, u: Floats, out: Floats) -> None:
+def log_weights(model: Model, u: Vectors, out: Vectors) -> None:
     """Store log p_j in `out[j]`."""
     last, rest = len(model.components) - 1, splat(0)
     for j in range(last + 1):
         if model.sticks == len(model.domain):
-            store(model.components[j].log_weight, out, j)
+            out[j] = model.components[j].log_weight
         elif j < last:
-            logit = load(u, model.sticks + j)
-            store(rest - softplus(-logit), out, j)
+            logit = u[model.sticks + j]
+            out[j] = rest - softplus(-logit)
             rest -= softplus(logit)
         else:
-            store(rest, out, j)
+            out[j] = rest
 
 
 @inner
-def log_likelihood(model: Model, block: Block, batch: int, u: Floats, order: int, out: Floats) -> None:
+def log_likelihood(model: Model, block: Block, batch: int, u: Vectors, order: int, out: Vectors) -> None:
     """Store in `out` the jet of the log-likelihood of one batch at the coordinates `u`.
 
     The model needs the slots DENSITY + order and SURVIVAL + order. For a pooled block, `u` must be the same in every
     lane, and so is the result. Where the likelihood is 0 or overflows, the value is -inf.
     """
-    length = jet_size(len(model.domain), order)
-    for i in range(length):
-        store(0, out, i)
-    edges = block.edges
-    if len(model.components) == 1 and edges[batch, 1 + INTERVALS] == edges[batch, edges.shape[1] - 1]:
-        accumulate(model.components[0], DENSITY + order, u, block, batch, 0, address(out, 0))
-        accumulate(model.components[0], SURVIVAL + order, u, block, batch, 1 + SURVIVORS, address(out, 0))
+    length, only = jet_size(len(model.domain), order), model.components[0]
+    out[:length] = 0
+    if len(model.components) == 1 and not has_pairs(block, batch):
+        accumulate(only, DENSITY + order, u, block, bounds(block, batch, FAILURES, 0), out)
+        accumulate(only, SURVIVAL + order, u, block, bounds(block, batch, SURVIVORS, UNLABELLED), out)
     elif model.mixed:
         call_at(model.mixed, model, block, batch, u, order, out)
     else:
-        store(math.nan, out, 0)
-    for i in range(length if block.pooled else 0):
-        store(total(load(out, i)), out, i)
-    store(where(load(out, 0) < math.inf, load(out, 0), -math.inf), out, 0)
+        out[0] = math.nan
+    if block.pooled:
+        for i in range(length):
+            out[i] = total(out[i])
+    out[0] = where(out[0] < math.inf, out[0], -math.inf)
 
 
 @kernel
-def evaluate_likelihoods(model: Model, block: Block, u: Floats, order: int, out: Floats) -> None:
+def evaluate_likelihoods(model: Model, block: Block, u: Vectors, order: int, out: Vectors) -> None:
     """`log_likelihood` of every batch, at `u[batch]`, into `out[batch]`."""
-    for batch in range(len(block.edges)):
+    for batch in range(len(block.segments)):
         log_likelihood(model, block, batch, u[batch], order, out[batch])

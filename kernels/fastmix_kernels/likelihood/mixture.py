@@ -11,154 +11,243 @@ import math
 from typing import NamedTuple
 
 from fastmix_kernels.likelihood.log_likelihood import log_weights
-from fastmix_kernels.likelihood.records import INTERVALS, UNLABELLED, Block, Model, accumulate, tabulate
-from fastmix_kernels.maths.elementary import exp, log, sigmoid, sigmoid_complement
+from fastmix_kernels.likelihood.records import (
+    FAILURES,
+    INTERVALS,
+    N_KINDS,
+    UNLABELLED,
+    Block,
+    Model,
+    accumulate,
+    bounds,
+    rows_per_unit,
+    tabulate,
+    units_in,
+)
+from fastmix_kernels.maths.elementary import exp, log, log1mexp, sigmoid, sigmoid_complement
 from fastmix_kernels.maths.jets import complement, jet_size, second, third
-from fastmix_kernels.runtime.arrays import Floats
-from fastmix_kernels.runtime.compiler import inner
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, add_to, load, maximum, scratch, splat, store, where, zeros
-from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL, address
+from fastmix_kernels.runtime.compiler import inline, inner
+from fastmix_kernels.runtime.lanes import Lanes, maximum, splat, where
+from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
+from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
 
 #: Third derivatives take D³/6 rows of the stack.
 MAX_THIRD_ORDER_SIZE = 24
+# Rows times components that are tabulated at once: enough to hide the cost of calling a slot, and few for the stack.
+_CHUNK = 16
 
 
 class _Sums(NamedTuple):
-    own: Floats  # [K, jet, 8]: each component's jets in its own coordinates, times their shares
-    units: Floats  # [K, 8]: the shares themselves
-    slope: Floats  # [K, D, 8]: g_j; the sticks' part is the same on every row
-    log_weight: Floats  # [K, 8]
+    own: Vectors  # [K, jet, 8]: each component's jets in its own coordinates, summed with their shares
+    units: Vectors  # [K, 8]: the shares themselves, summed
+    slope: Vectors  # [K, D, 8]: g_j at the row in hand; the sticks' part is the same on every row
+    log_weight: Vectors  # [K, 8]
 
 
-@inner
-def _subtract_survivals(terms: Floats, at: int, size: int, order: int) -> None:
-    """Replace the jet of log S(a) by that of log(S(a) - S(b)); the jet of log S(b) follows it."""
-    length = jet_size(size, order)
-    for i in range(at, at + length):
-        add_to(-load(terms, i), terms, i + length)
-    complement(terms, at + length, size, order)
-    for i in range(at, at + length):
-        add_to(load(terms, i + length), terms, i)
+class _Row(NamedTuple):
+    """A row whose likelihood is a sum over the components from `first` to before `stop`."""
+
+    first: int
+    stop: int
+    place: int  # among those that are tabulated
+    terms: Vectors  # [K, places × jet, 8]: the jets of log f_j or log S_j
+    share: Vectors  # [K, 8]: r_j, times the row's weight
+    mean: Vectors  # [D, 8]: Σ r_j g_j
+    gap: Vectors  # [D, 8]: d_j
+
+
+@inline
+def _term(model: Model, row: _Row, j: int, order: int) -> Vectors:
+    return row.terms[j][row.place * jet_size(model.components[j].size, order) :]
+
+
+@inline
+def _subtract_survivals(jets: Vectors, size: int, order: int | None) -> None:
+    """Replace the jet of log S(a) by that of log(S(a) - S(b)) = log S(a) + log(1 - S(b) / S(a)). Then comes S(b)'s."""
+    if order is None:
+        jets[0] += log1mexp(jets[1] - jets[0])
+    else:
+        length = jet_size(size, order)
+        for i in range(length):
+            jets[length + i] -= jets[i]
+        complement(jets[length:], size, order)
+        for i in range(length):
+            jets[i] += jets[length + i]
+
+
+@inline
+def _log_sum(model: Model, row: _Row, log_weight: Vectors, order: int) -> tuple[Lanes, Lanes]:
+    """Return log Σ p_j exp(term_j), and that sum over its largest part. `row.share` gets each part over the largest."""
+    top, scaled = splat(-math.inf), splat(1)
+    for j in range(row.first, row.stop):
+        term = _term(model, row, j, order)[0] + log_weight[j]
+        term = where(term == term, term, -math.inf)
+        if j == row.first:
+            top, row.share[j] = term, splat(1)
+            continue
+        ratio = where(term > -math.inf, exp(-abs(term - top)), 0)
+        earlier, row.share[j] = where(term > top, ratio, 1), where(term > top, 1, ratio)
+        for i in range(row.first, j):
+            row.share[i] *= earlier
+        top, scaled = maximum(top, term), scaled * earlier + row.share[j]
+    return (top + log(scaled) if row.stop > row.first + 1 else top), scaled
+
+
+@inline
+def _add_own_jets(model: Model, row: _Row, weight: Lanes, scaled: Lanes, order: int, sums: _Sums) -> None:
+    """Add r_j, r_j g_j, r_j H_j and r_j T_j to each component's sums, and fill in the row's shares and slopes."""
+    scale = 1 / scaled
+    row.mean[:] = 0
+    for j in range(row.first, row.stop):
+        part, term = model.components[j], _term(model, row, j, order)
+        share = where(weight != 0, row.share[j] * scale, 0)
+        live = share != 0  # elsewhere the term's derivatives may have overflowed
+        row.share[j] = weight * share
+        sums.units[j] += weight * share
+        for a in range(1, jet_size(part.size, order)):
+            sums.own[j, a] += weight * share * where(live, term[a], 0)
+        for a in range(part.size):
+            sums.slope[j, part.first + a] = where(live, term[1 + a], 0)
+        for a in range(len(row.mean)):
+            row.mean[a] += share * sums.slope[j, a]
 
 
 @inner
 def _add_third_cumulant(
-    model: Model, j: int, terms: Floats, at: int, slope: Floats, d: Floats, share: Lanes, out: Floats
+    model: Model, j: int, term: Vectors, slope: Vectors, d: Vectors, share: Lanes, out: Vectors
 ) -> None:
+    """Add r_j (3 sym(H_j d_j) + d_j d_j d_j)."""
     size, first, own = len(model.domain), model.components[j].first, model.components[j].size
-    curvature = zeros(size, size, WIDTH)
+    curvature = zeros(size, size)
     for a in range(own):
         for b in range(a + 1):
-            store(where(share != 0, load(terms, at + second(own, a, b)), 0), curvature, first + a, first + b)
+            curvature[first + a, first + b] = where(share != 0, term[second(own, a, b)], 0)
     for a in range(model.sticks, size):
-        part = abs(load(slope, j, a))
-        store(part * (part - 1), curvature, a, a)
+        curvature[a, a] = abs(slope[a]) * (abs(slope[a]) - 1)
     for a in range(size):
         for b in range(a + 1):
-            pair = load(curvature, a, b) + load(d, a) * load(d, b)
+            pair = curvature[a, b] + d[a] * d[b]
             for c in range(b + 1):
-                rest = load(curvature, a, c) * load(d, b) + load(curvature, b, c) * load(d, a)
-                add_to(share * (pair * load(d, c) + rest), out, third(size, a, b, c))
+                rest = curvature[a, c] * d[b] + curvature[b, c] * d[a]
+                out[third(size, a, b, c)] += share * (pair * d[c] + rest)
+
+
+@inline
+def _add_spread(model: Model, row: _Row, order: int, sums: _Sums, out: Vectors) -> None:
+    """Add what the components' disagreement gives the second and the third derivatives."""
+    size, d = len(model.domain), row.gap
+    for j in range(row.first, row.stop):
+        for a in range(size):
+            d[a] = sums.slope[j, a] - row.mean[a]
+            weighted, line = row.share[j] * d[a], out[second(size, a, 0) :]
+            for b in range(a + 1):
+                line[b] += weighted * d[b]
+        if order == 3:
+            _add_third_cumulant(model, j, _term(model, row, j, order), sums.slope[j], d, row.share[j], out)
 
 
 @inner
-def _add_mixed(
-    model: Model, block: Block, batch: int, segment: int, u: Floats, order: int, sums: _Sums, out: Floats
+def _add_segment(
+    model: Model,
+    block: Block,
+    batch: int,
+    kind: int,
+    label: int,
+    u: Vectors,
+    order: int | None,
+    sums: _Sums,
+    out: Vectors,
 ) -> None:
     """Add a segment whose rows are sums over components, or differences of survivals."""
-    n, size = len(model.components), len(model.domain)
-    label, span = segment - n - INTERVALS, 2 if segment >= n + INTERVALS else 1
-    low, high = (label, label + 1) if 0 <= label < n else (0, n)
-    slot = (DENSITY if segment == n + UNLABELLED else SURVIVAL) + order
-    chunk = 2 * max(1, 16 // n)
-    room = chunk * sums.own.shape[1]
-    terms, share = scratch(n * room, WIDTH), scratch(n, WIDTH)
-    mean, d = scratch(size, WIDTH), scratch(size, WIDTH)
-    for start in range(block.edges[batch, segment], block.edges[batch, segment + 1], chunk):
-        stop = min(start + chunk, block.edges[batch, segment + 1])
-        for j in range(low, high):
-            tabulate(model.components[j], slot, u, block.log_time, start, stop, address(terms, j * room))
-        for row in range(0, stop - start, span):
-            weight, top, scale = load(block.weight, start + row), splat(-1e300), splat(0)
-            for j in range(low, high):
-                at = j * room + row * jet_size(model.components[j].size, order)
-                if span == 2:
-                    _subtract_survivals(terms, at, model.components[j].size, order)
-                term = load(terms, at) + load(sums.log_weight, j)
-                term = where(term == term, term, -math.inf)
-                store(term, share, j)
-                top = maximum(top, term)
-            for j in range(low, high):
-                store(exp(load(share, j) - top), share, j)
-                scale += load(share, j)
-            add_to(where(weight != 0, weight * (top + log(scale)), 0), out, 0)
-            if order == 0:
-                continue
-            scale = 1 / scale
-            for a in range(size):
-                store(0, mean, a)
-            for j in range(low, high):
-                first, own = model.components[j].first, model.components[j].size
-                length, part = jet_size(own, order), where(weight != 0, load(share, j) * scale, 0)
-                at, live = j * room + row * length, part != 0
-                store(weight * part, share, j)
-                add_to(weight * part, sums.units, j)
-                for a in range(1, length):
-                    add_to(weight * part * where(live, load(terms, at + a), 0), sums.own, j, a)
-                for a in range(own):
-                    store(where(live, load(terms, at + 1 + a), 0), sums.slope, j, first + a)
-                for a in range(size):
-                    add_to(part * load(sums.slope, j, a), mean, a)
-            for j in range(low, high if order >= 2 and high - low > 1 else low):
-                entry = 1 + size
-                for a in range(size):
-                    store(load(sums.slope, j, a) - load(mean, a), d, a)
-                    scaled = load(share, j) * load(d, a)
-                    for b in range(a + 1):
-                        add_to(scaled * load(d, b), out, entry + b)
-                    entry += a + 1
-                if order == 3:
-                    at = j * room + row * jet_size(model.components[j].size, order)
-                    _add_third_cumulant(model, j, terms, at, sums.slope, d, load(share, j), out)
+    n, size, degree = len(model.components), len(model.domain), 0 if order is None else order
+    first, stop = (0, n) if label == UNLABELLED else (label, label + 1)
+    slot, chunk = (DENSITY if kind == FAILURES else SURVIVAL) + degree, 2 * max(1, _CHUNK // n)
+    terms, share, mean, gap = scratch(n, chunk * sums.own.shape[1]), scratch(n), scratch(size), scratch(size)
+    (start, end), value = bounds(block, batch, kind, label), splat(0)
+    while start < end:
+        log_time = block.log_time[start : min(start + chunk, end)]
+        for j in range(first, stop):
+            tabulate(model.components[j], slot, u, log_time, terms[j])
+        place = 0
+        while place < len(log_time):
+            row, weight = _Row(first, stop, place, terms, share, mean, gap), block.weight[start + place]
+            if kind >= INTERVALS:
+                for j in range(first, stop):
+                    _subtract_survivals(_term(model, row, j, degree), model.components[j].size, order)
+            log_sum, scaled = _log_sum(model, row, sums.log_weight, degree)
+            value += where(weight != 0, weight * log_sum, 0)
+            if order is not None:
+                _add_own_jets(model, row, weight, scaled, order, sums)
+                if order >= 2 and stop > first + 1:
+                    _add_spread(model, row, order, sums, out)
+            place += rows_per_unit(kind)
+        start += chunk
+    out[0] += value
 
 
 @inner
-def add_mixture(model: Model, block: Block, batch: int, u: Floats, order: int, out: Floats) -> None:
+def _add_rows(model: Model, block: Block, batch: int, u: Vectors, order: int | None, sums: _Sums, out: Vectors) -> None:
+    """Add every segment. Where `order` is None no derivative is taken, and none of their code is compiled."""
+    n, slot = len(model.components), DENSITY if order is None else DENSITY + order
+    log_weights(model, u, sums.log_weight)
+    for j in range(n):
+        sums.units[j] = units = units_in(block, batch, FAILURES, j)
+        accumulate(model.components[j], slot, u, block, bounds(block, batch, FAILURES, j), sums.own[j])
+        out[0] += sums.own[j, 0] + where(units != 0, units * sums.log_weight[j], 0)
+    for kind in range(N_KINDS):
+        for label in range(n if kind == FAILURES else 0, n + 1):
+            start, stop = bounds(block, batch, kind, label)
+            if stop > start:
+                _add_segment(model, block, batch, kind, label if label < n else UNLABELLED, u, order, sums, out)
+
+
+@inline
+def _place_own_jet(own: Vectors, first: int, count: int, size: int, order: int, out: Vectors) -> None:
+    """Add the derivatives in one component's `count` coordinates, which start at `first`, to those in all `size`."""
+    for a in range(count):
+        out[1 + first + a] += own[1 + a]
+        for b in range(a + 1):
+            if order >= 2:
+                out[second(size, first + a, first + b)] += own[second(count, a, b)]
+            if order == 3:
+                for c in range(b + 1):
+                    out[third(size, first + a, first + b, first + c)] += own[third(count, a, b, c)]
+
+
+@inline
+def _add_sticks(model: Model, order: int, sums: _Sums, out: Vectors) -> None:
+    """Add the derivatives of Σ_j n_j log p_j. Stick j takes the share v: n_j log v + (the later n) log(1 - v)."""
+    size, later = len(model.domain), splat(0)
+    for j in range(size - model.sticks - 1, -1, -1):
+        stick, units = model.sticks + j, sums.units[j]
+        taken, left = -sums.slope[j + 1, stick], sums.slope[j, stick]
+        later += sums.units[j + 1]
+        out[1 + stick] += units * left - later * taken
+        if order >= 2:
+            out[second(size, stick, stick)] -= (units + later) * taken * left
+        if order == 3:
+            out[third(size, stick, stick, stick)] += (units + later) * taken * left * (taken - left)
+
+
+@inner
+def add_mixture_value(model: Model, block: Block, batch: int, u: Vectors, order: int, out: Vectors) -> None:
+    """`add_mixture` for the order 0, which takes a tenth of the time to compile."""
+    n = len(model.components)
+    _add_rows(model, block, batch, u, None, _Sums(zeros(n, 1), scratch(n), scratch(0, 0), scratch(n)), out)
+
+
+@inner
+def add_mixture(model: Model, block: Block, batch: int, u: Vectors, order: int, out: Vectors) -> None:
+    """Add a batch's log-likelihood to the jet `out`, of the order 1, 2 or 3."""
     n, size, widest = len(model.components), len(model.domain), 0
     for j in range(n):
         widest = max(widest, model.components[j].size)
-    own = zeros(n, jet_size(widest, order), WIDTH)
-    sums = _Sums(own, scratch(n, WIDTH), zeros(n, size if order else 0, WIDTH), scratch(n, WIDTH))
-    log_weights(model, u, sums.log_weight)
-    for i in range(size - model.sticks if order else 0):
-        logit = load(u, model.sticks + i)
-        store(sigmoid_complement(logit), sums.slope, i, model.sticks + i)
-        for j in range(i + 1, n):
-            store(-sigmoid(logit), sums.slope, j, model.sticks + i)
+    sums = _Sums(zeros(n, jet_size(widest, order)), scratch(n), zeros(n, size), scratch(n))
+    for stick in range(model.sticks, size):
+        sums.slope[stick - model.sticks, stick] = sigmoid_complement(u[stick])
+        for j in range(stick - model.sticks + 1, n):
+            sums.slope[j, stick] = -sigmoid(u[stick])
+    _add_rows(model, block, batch, u, order, sums, out)
     for j in range(n):
-        units = splat(0)
-        for row in range(block.edges[batch, j], block.edges[batch, j + 1]):
-            units += load(block.weight, row)
-        store(units, sums.units, j)
-        accumulate(model.components[j], DENSITY + order, u, block, batch, j, address(own, j, 0))
-        add_to(load(own, j, 0) + where(units != 0, units * load(sums.log_weight, j), 0), out, 0)
-    for segment in range(n, 2 * n + 3):
-        if block.edges[batch, segment + 1] > block.edges[batch, segment]:
-            _add_mixed(model, block, batch, segment, u, order, sums, out)
-    later = splat(0)
-    for j in range(n - 1 if order else -1, -1, -1):
-        first, count, stick = model.components[j].first, model.components[j].size, model.sticks + j
-        for a in range(count):
-            add_to(load(own, j, 1 + a), out, 1 + first + a)
-            for b in range(a + 1 if order >= 2 else 0):
-                add_to(load(own, j, second(count, a, b)), out, second(size, first + a, first + b))
-                for c in range(b + 1 if order == 3 else 0):
-                    add_to(load(own, j, third(count, a, b, c)), out, third(size, first + a, first + b, first + c))
-        if stick < size:
-            taken, left, units = -load(sums.slope, j + 1, stick), load(sums.slope, j, stick), load(sums.units, j)
-            add_to(units * left - later * taken, out, 1 + stick)
-            if order >= 2:
-                add_to(-(units + later) * taken * left, out, second(size, stick, stick))
-            if order == 3:
-                add_to((units + later) * taken * left * (taken - left), out, third(size, stick, stick, stick))
-        later += load(sums.units, j)
+        _place_own_jet(sums.own[j], model.components[j].first, model.components[j].size, size, order, out)
+    _add_sticks(model, order, sums, out)

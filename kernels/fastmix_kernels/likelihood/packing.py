@@ -3,13 +3,20 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fastmix_kernels.likelihood.records import INTERVALS, SURVIVORS, Block
-from fastmix_kernels.runtime.arrays import Floats, Integers
-from fastmix_kernels.runtime.compiler import inline, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, integers, store
+from fastmix_kernels.likelihood.records import (
+    FAILURES,
+    INTERVALS,
+    N_KINDS,
+    SURVIVORS,
+    UNLABELLED,
+    WINDOWS,
+    Block,
+    rows_per_unit,
+)
+from fastmix_kernels.runtime.arrays import Flags, Floats, Integers
+from fastmix_kernels.runtime.compiler import inline, inner, kernel
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.vectors import integers
 
 #: Stands for the log of a failure time of 0, which is allowed only where the density has a finite limit there.
 LOG_INSTANT = -1e4
@@ -17,63 +24,74 @@ LOG_INSTANT = -1e4
 
 class Columns(NamedTuple):
     time: Floats
-    failed: NDArray[np.bool_]
+    failed: Flags
     codes: Integers
     units: Integers
     upper: Floats
     entry: Floats
+    horizon: Floats
 
 
 @inline
-def _put(block: Block, ends: Integers, filling: int, segment: int, time: float, weight: float) -> int:
-    """Append to a segment, or only count if it is not yet `filling`; return the row written."""
-    place, shift = ends[segment], 3 if block.pooled else 0
-    ends[segment] += 1
-    row = block.edges[0, segment] + (place >> shift) * (2 if 2 * segment > len(ends) else 1)
-    if filling:
-        block.log_time[row, place & (1 << shift) - 1] = math.log(time) if time > 0 else -math.inf
-        block.weight[row, place & (1 << shift) - 1] = weight
-    return row
+def _log(time: float, of_zero: float) -> float:
+    return math.log(time) if time > 0 else of_zero
+
+
+@inner
+def _append(block: Block, counts: Integers, kind: int, label: int, time: float, upper: float, weight: float) -> None:
+    """Count a row, or a pair from `time` to `upper`, into its segment. If the block has room, also write it there."""
+    place = counts[kind, label]
+    counts[kind, label] += 1
+    if len(block.log_time):
+        line, lane = (place // WIDTH, place % WIDTH) if block.pooled else (place, 0)
+        row = block.segments[0, kind, label, 0] + line * rows_per_unit(kind)
+        block.log_time[row, lane] = _log(time, LOG_INSTANT if kind == FAILURES else -math.inf)
+        block.weight[row, lane] = weight
+        if kind >= INTERVALS:
+            block.log_time[row + 1, lane] = math.log(upper)
+
+
+@inner
+def _append_all(data: Columns, label_of: Integers, block: Block, counts: Integers) -> None:
+    waiting, waiting_time = 0.0, 0.0
+    for i in range(len(data.time)):
+        time, entry, units = data.time[i], data.entry[i], float(data.units[i])
+        if units == 0 or (entry == time and not data.failed[i]):
+            continue
+        if data.horizon[i] < math.inf:
+            _append(block, counts, WINDOWS, UNLABELLED, entry, data.horizon[i], -units)
+        elif entry > 0:
+            _append(block, counts, SURVIVORS, UNLABELLED, entry, math.nan, -units)
+        if data.failed[i]:
+            kind = FAILURES if math.isnan(data.upper[i]) else INTERVALS
+            _append(block, counts, kind, label_of[data.codes[i]], time, data.upper[i], units)
+        elif entry > 0:
+            _append(block, counts, SURVIVORS, UNLABELLED, time, math.nan, units)
+        else:
+            if waiting and time != waiting_time:
+                _append(block, counts, SURVIVORS, UNLABELLED, waiting_time, math.nan, waiting)
+                waiting = 0.0
+            waiting, waiting_time = waiting + units, time
+    if waiting:
+        _append(block, counts, SURVIVORS, UNLABELLED, waiting_time, math.nan, waiting)
 
 
 @kernel
-def pack(data: Columns, component_of: Integers, block: Block) -> None:
+def pack(data: Columns, label_of: Integers, block: Block) -> None:
     """Fill a block of one batch, which starts as zeros: pooled, or with the data set in every lane.
 
-    `component_of[code]` is the component of a label, and its last entry is the segment of an unlabelled failure.
-    Survivors that follow each other at one time share a row.
+    `label_of[code]` is the segments' label for one of the data's. Survivors that follow each other at one time, and
+    did not enter late, share a row.
     """
-    starts, n = block.edges[0], (block.edges.shape[1] >> 1) - 2
-    lanes, ends = WIDTH if block.pooled else 1, integers(2 * n + 3)
-    for filling in range(2):
-        for segment in range(len(ends)):
-            ends[segment] = 0
-        waiting, waiting_time = 0.0, 0.0
-        for i in range(len(data.time) + 1):
-            time = data.time[i] if i < len(data.time) else -1.0
-            if waiting and (time < 0 or (time != waiting_time and not data.failed[i])):
-                _put(block, ends, filling, n + SURVIVORS, waiting_time, waiting)
-                waiting = 0.0
-            if time < 0 or data.units[i] == 0 or (data.entry[i] == time and not data.failed[i]):
-                continue
-            weight, label = float(data.units[i]), component_of[data.codes[i]]
-            if data.entry[i] > 0:
-                _put(block, ends, filling, n + SURVIVORS, data.entry[i], -weight)
-            if not data.failed[i]:
-                waiting, waiting_time = waiting + weight, time
-            elif math.isnan(data.upper[i]):
-                row = _put(block, ends, filling, label, time, weight)
-                if filling and time == 0:
-                    block.log_time[row, (ends[label] - 1) % lanes] = LOG_INSTANT
-            else:
-                row = _put(block, ends, filling, n + INTERVALS + label, time, weight)
-                if filling:
-                    block.log_time[row + 1, (ends[n + INTERVALS + label] - 1) % lanes] = math.log(data.upper[i])
-        if not filling:
-            starts[0] = 0
-            for segment in range(len(ends)):
-                length = (ends[segment] + lanes - 1) // lanes * (2 if segment >= n + INTERVALS else 1)
-                starts[segment + 1] = starts[segment] + length
-    for row in range(0 if block.pooled else starts[len(ends)]):
-        store(block.log_time[row, 0], block.log_time, row)
-        store(block.weight[row, 0], block.weight, row)
+    labels, lanes, row = block.segments.shape[2], WIDTH if block.pooled else 1, 0
+    counts = integers(N_KINDS, labels)
+    _append_all(data, label_of, Block(block.log_time[:0], block.weight, block.segments, block.pooled), counts)
+    for kind in range(N_KINDS):
+        for label in range(labels):
+            block.segments[0, kind, label, 0] = row
+            row += (counts[kind, label] + lanes - 1) // lanes * rows_per_unit(kind)
+            block.segments[0, kind, label, 1], counts[kind, label] = row, 0
+    _append_all(data, label_of, block, counts)
+    if not block.pooled:
+        for line in range(row):
+            block.log_time[line], block.weight[line] = block.log_time[line, 0], block.weight[line, 0]

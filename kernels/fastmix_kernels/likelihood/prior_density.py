@@ -4,9 +4,9 @@ import numpy as np
 
 from fastmix_kernels.maths.elementary import exp, sigmoid, sigmoid_complement, softplus
 from fastmix_kernels.maths.jets import second
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner
-from fastmix_kernels.runtime.lanes import add_to, load, splat, where
+from fastmix_kernels.runtime.lanes import splat, where
+from fastmix_kernels.runtime.vectors import Vectors
 
 #: One coordinate's log prior: a form with two constants a and b, plus `tilt` times u.
 TERM = np.dtype([("form", np.int64), ("a", np.float64), ("b", np.float64), ("tilt", np.float64)])
@@ -15,10 +15,10 @@ GAMMA, GAUSSIAN, GAUSSIAN_IN_VALUE, BETA = range(4)
 
 
 @inner
-def add_log_prior(prior: np.ndarray, u: Floats, order: int, jet: Floats) -> None:
+def add_log_prior(prior: np.ndarray, u: Vectors, order: int, jet: Vectors) -> None:
     """Add the prior's jet, of order 0, 1 or 2, to `jet`. `prior` has a TERM for each coordinate."""
     for i in range(len(prior)):
-        x, form, a, b = load(u, i), prior[i].form, prior[i].a, prior[i].b
+        x, form, a, b = u[i], prior[i].form, prior[i].a, prior[i].b
         if form == GAMMA:
             bend = where(splat(b) != 0, -b * exp(x), 0)
             value, slope = a * x + bend, a + bend
@@ -30,8 +30,8 @@ def add_log_prior(prior: np.ndarray, u: Floats, order: int, jet: Floats) -> None
         else:
             taken, left = sigmoid(x), sigmoid_complement(x)
             value, slope, bend = -a * softplus(-x) - b * softplus(x), a * left - b * taken, -(a + b) * taken * left
-        add_to(value + prior[i].tilt * load(u, i), jet, 0)
+        jet[0] += value + prior[i].tilt * u[i]
         if order >= 1:
-            add_to(slope + prior[i].tilt, jet, 1 + i)
+            jet[1 + i] += slope + prior[i].tilt
         if order == 2:
-            add_to(bend, jet, second(len(prior), i, i))
+            jet[second(len(prior), i, i)] += bend

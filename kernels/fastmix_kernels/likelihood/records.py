@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastmix_kernels.runtime.arrays import Floats, Integers
-from fastmix_kernels.runtime.compiler import inline
-from fastmix_kernels.runtime.slots import N_SLOTS, address, call_slot
+from fastmix_kernels.runtime.arrays import Integers
+from fastmix_kernels.runtime.compiler import inline, shared
+from fastmix_kernels.runtime.lanes import Lanes, splat, total
+from fastmix_kernels.runtime.slots import N_SLOTS, call_slot
+from fastmix_kernels.runtime.vectors import Vectors, address
 
 MAX_FAMILY_PARAMETERS = 8
 #: What a coordinate stands for.
@@ -37,41 +39,106 @@ class Model(NamedTuple):
     components: NDArray[Any]  # [K] of COMPONENT
     domain: Integers  # [D]
     sticks: int  # the first weight's coordinate; D where the weights are known
-    mixed: int = 0  # the address of `mixed_likelihood.add_mixture`, or 0 if it is not linked
+    mixed: int = 0  # the address of `mixture.add_mixture` or `mixture.add_mixture_value`, or 0 if it is not linked
+
+
+#: The kinds of segment. A row of FAILURES gives f(x), and one of SURVIVORS S(x). In the other two the rows come in
+#: pairs, a lower end and then its upper end, and give S(a) - S(b).
+FAILURES, SURVIVORS, INTERVALS, WINDOWS = range(4)
+N_KINDS = 4
+#: The label of rows that may belong to any component. The other labels are the components' numbers.
+UNLABELLED = -1
 
 
 class Block(NamedTuple):
     """Batches of eight data sets, one to a lane; or, if `pooled`, one data set dealt out over the lanes.
 
-    A batch's rows fall into 2K + 3 segments, and segment s runs from `edges[batch, s]` to `edges[batch, s + 1]`:
-    the failures of each component, the unlabelled failures, the survivors, and then failures known to an interval,
-    again by component and unlabelled, with each lower end followed by its upper end. Left truncation is a survivor of
-    negative weight. A lane with fewer rows than its neighbours is padded with weight 0. A single family's failures
-    count as labelled.
+    A batch's rows lie in segments, in order of kind and then of label. Truncation divides the likelihood by the
+    probability of being seen, so it is a row of negative weight: a late entry is such a survivor, and a unit seen only
+    because it failed by a horizon has a row of WINDOWS, from its entry to that horizon. Survivors and windows are
+    unlabelled, and a single family's failures are labelled. A lane with fewer rows than its neighbours is padded with
+    weight 0.
     """
 
-    log_time: Floats  # [rows, 8]
-    weight: Floats  # [rows, 8]
-    edges: Integers  # [batches, 2K + 4]
+    log_time: Vectors  # [rows, 8]
+    weight: Vectors  # [rows, 8]
+    segments: Integers  # [batches, N_KINDS, K + 1, 2]: the first row of each, and the row after its last
     pooled: bool
 
+    @property
+    def batches(self) -> int:
+        return len(self.segments)
 
-#: Past the K segments of labelled failures, segment K + UNLABELLED, K + SURVIVORS, and K + INTERVALS + component.
-UNLABELLED, SURVIVORS, INTERVALS = range(3)
+    @property
+    def lengths(self) -> Integers:
+        """[batches, N_KINDS, K + 1]: the rows of each segment."""
+        return self.segments[..., 1] - self.segments[..., 0]
+
+    def part(self, batches: slice | Integers) -> "Block":
+        return Block(self.log_time, self.weight, self.segments[batches], self.pooled)
+
+
+def segment_table(lengths: Integers) -> Integers:
+    """Return the `segments` of a block whose segments have these `lengths`, and follow each other from row 0."""
+    stops = np.cumsum(lengths, dtype=np.int64).reshape(lengths.shape)
+    return np.stack([stops - lengths, stops], axis=-1)
+
+
+@shared
+def rows_per_unit(kind: int) -> int:
+    return 1 if kind < INTERVALS else 2
 
 
 @inline
-def tabulate(component: Any, slot: int, u: Floats, rows: Floats, start: int, stop: int, out: int) -> None:
-    """Store the slot's outputs for `rows[start:stop]`, row after row, from the address `out`."""
-    free, known = address(u, component.first), address(component.known, 0)
-    call_slot(component.slots[slot], free, known, address(rows, start), 0, stop - start, out)
+def bounds(block: Block, batch: int, kind: int, label: int) -> tuple[int, int]:
+    return block.segments[batch, kind, label, 0], block.segments[batch, kind, label, 1]
 
 
 @inline
-def accumulate(component: Any, slot: int, u: Floats, block: Block, batch: int, segment: int, out: int) -> None:
-    """Add the slot's outputs, weighted and summed over a segment, to what stands at the address `out`."""
-    start, stop = block.edges[batch, segment], block.edges[batch, segment + 1]
+def rows_in(block: Block, batch: int, kind: int, label: int) -> range:
+    """The rows of a segment; of a pair, its lower end."""
+    start, stop = bounds(block, batch, kind, label)
+    return range(start, stop, rows_per_unit(kind))
+
+
+@inline
+def rows_across(block: Block, batch: int, first: int, last: int) -> range:
+    """All the rows of the kinds from `first` to `last`, whatever their labels."""
+    return range(block.segments[batch, first, 0, 0], block.segments[batch, last, UNLABELLED, 1])
+
+
+@inline
+def has_pairs(block: Block, batch: int) -> bool:
+    """Whether any row is a difference of survivals."""
+    return block.segments[batch, WINDOWS, UNLABELLED, 1] > block.segments[batch, INTERVALS, 0, 0]
+
+
+@inline
+def units_in(block: Block, batch: int, kind: int, label: int) -> Lanes:
+    units = splat(0)
+    for row in rows_in(block, batch, kind, label):
+        units += block.weight[row]
+    return units
+
+
+@inline
+def pool(block: Block, value: Lanes) -> Lanes:
+    """Return a sum over each lane's rows as one over its whole data set."""
+    return splat(total(value)) if block.pooled else value
+
+
+@inline
+def tabulate(component: Any, slot: int, u: Vectors, rows: Vectors, out: Vectors) -> None:
+    """Store the slot's outputs for `rows` in `out`, row after row."""
+    free, known = address(u, component.first), address(component.known)
+    call_slot(component.slots[slot], free, known, address(rows), 0, len(rows), address(out))
+
+
+@inline
+def accumulate(component: Any, slot: int, u: Vectors, block: Block, segment: tuple[int, int], out: Vectors) -> None:
+    """Add to `out` the slot's outputs, weighted and summed over the rows between these `bounds`."""
+    start, stop = segment
     if stop > start:
-        free, known = address(u, component.first), address(component.known, 0)
+        free, known = address(u, component.first), address(component.known)
         rows, weights = address(block.log_time, start), address(block.weight, start)
-        call_slot(component.slots[slot], free, known, rows, weights, stop - start, out)
+        call_slot(component.slots[slot], free, known, rows, weights, stop - start, address(out))

@@ -11,7 +11,8 @@ from numba import types
 from fastmix_kernels.maths.elementary import exp, expm1, log, log1mexp, log1p
 from fastmix_kernels.maths.special import LOG_SQRT_2PI, digamma, lgamma, stirling_error, tetragamma, trigamma
 from fastmix_kernels.runtime.compiler import inline, inner
-from fastmix_kernels.runtime.lanes import LANES, WIDTH, Lanes, lane, load, scratch, traced
+from fastmix_kernels.runtime.lanes import LANES, WIDTH, Lanes, lane, traced
+from fastmix_kernels.runtime.vectors import scratch
 
 MAX_SHAPE = 1e8
 Jet = tuple[float, float, float, float]
@@ -70,7 +71,7 @@ def _by_fraction(a: float, log_z: float, z: float) -> Jet:
 
 @inner
 def _each_lane(shapes: Lanes, log_times: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    out = scratch(4, WIDTH)
+    out = scratch(4)
     for i in range(WIDTH):
         a, log_z = lane(shapes, i), lane(log_times, i)
         z = exp(log_z)
@@ -83,7 +84,7 @@ def _each_lane(shapes: Lanes, log_times: Lanes) -> tuple[Lanes, Lanes, Lanes, La
         else:
             jet = _by_series(a, log_z, z) if z < a + 1 else _by_fraction(a, log_z, z)
         out[0, i], out[1, i], out[2, i], out[3, i] = jet
-    return load(out, 0), load(out, 1), load(out, 2), load(out, 3)
+    return out[0], out[1], out[2], out[3]
 
 
 @traced(outputs=4)

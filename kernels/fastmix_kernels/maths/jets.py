@@ -4,9 +4,9 @@ Row 0 is the value, and the gradient follows; then the second derivatives for i 
 """
 
 from fastmix_kernels.maths.elementary import expm1, log1mexp
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, shared
-from fastmix_kernels.runtime.lanes import Lanes, load, store, where
+from fastmix_kernels.runtime.lanes import Lanes, where
+from fastmix_kernels.runtime.vectors import Vectors
 
 
 @shared
@@ -30,26 +30,31 @@ def third(size: int, i: int, j: int, k: int) -> int:
 
 
 @inner
-def compose(jets: Floats, at: int, size: int, order: int, f0: Lanes, f1: Lanes, f2: Lanes, f3: Lanes) -> None:
-    """Replace the jet of g that starts at row `at` by that of f(g), given f and its derivatives at g."""
-    live = (f1 != 0) | (f2 != 0)  # where f is flat, g's derivatives may have overflowed
-    for i in range(size - 1 if order >= 1 else -1, -1, -1):
-        gi = load(jets, at + 1 + i)
-        for j in range(i if order >= 2 else -1, -1, -1):
-            gj, gij = load(jets, at + 1 + j), load(jets, at + second(size, i, j))
-            for k in range(j + 1 if order == 3 else 0):
-                gk, row = load(jets, at + 1 + k), at + third(size, i, j, k)
-                pairs = gij * gk + load(jets, at + second(size, i, k)) * gj + load(jets, at + second(size, j, k)) * gi
-                store(where(live, f1 * load(jets, row) + f2 * pairs + f3 * gi * gj * gk, 0), jets, row)
-            store(where(live, f1 * gij + f2 * gi * gj, 0), jets, at + second(size, i, j))
-        store(where(live, f1 * gi, 0), jets, at + 1 + i)
-    store(f0, jets, at)
+def compose(jet: Vectors, size: int, order: int, f0: Lanes, f1: Lanes, f2: Lanes, f3: Lanes) -> None:
+    """Replace the jet of g by that of f(g), given f and its derivatives at g. Higher orders read the lower ones."""
+    live, g = (f1 != 0) | (f2 != 0), jet[1:]  # where f is flat, g's derivatives may have overflowed
+    if order == 3:
+        for i in range(size):
+            for j in range(i + 1):
+                for k in range(j + 1):
+                    row = third(size, i, j, k)
+                    pairs = jet[second(size, i, j)] * g[k] + jet[second(size, i, k)] * g[j]
+                    pairs += jet[second(size, j, k)] * g[i]
+                    jet[row] = where(live, f1 * jet[row] + f2 * pairs + f3 * g[i] * g[j] * g[k], 0)
+    if order >= 2:
+        for i in range(size):
+            for j in range(i + 1):
+                row = second(size, i, j)
+                jet[row] = where(live, f1 * jet[row] + f2 * g[i] * g[j], 0)
+    if order >= 1:
+        for i in range(size):
+            g[i] = where(live, f1 * g[i], 0)
+    jet[0] = f0
 
 
 @inner
-def complement(jets: Floats, at: int, size: int, order: int) -> None:
+def complement(jet: Vectors, size: int, order: int) -> None:
     """Replace the jet of log P by that of log(1 - P)."""
-    value = load(jets, at)
-    f1 = -1 / expm1(-value)
+    f1 = -1 / expm1(-jet[0])
     f2 = f1 * (1 - f1)
-    compose(jets, at, size, order, log1mexp(value), f1, f2, f2 * (1 - 2 * f1))
+    compose(jet, size, order, log1mexp(jet[0]), f1, f2, f2 * (1 - 2 * f1))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from fastmix_kernels.maths.elementary import exp, log, sqrt
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, add_to, lane, load, maximum, scratch, splat, store, total, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, lane, maximum, splat, total, where
+from fastmix_kernels.runtime.vectors import Vectors, scratch
 
 #: The last part guards the tails: it is as wide as all the others together, times this, and has this share.
 GUARD_FREEDOM, _GUARD_WIDTH, _GUARD_SHARE = 2.0, 1.5, 0.02
@@ -64,19 +65,19 @@ def prepare(parts: Parts, power: float, proposal: Proposal) -> None:
 
 
 @kernel
-def draw(proposal: Proposal, uniform: Floats, gamma: Floats, z: Floats) -> None:
+def draw(proposal: Proposal, uniform: Vectors, gamma: Vectors, z: Vectors) -> None:
     """Turn standard normals `z` [batches, D, 8] into draws, given uniforms and Gamma(freedom / 2, 1) [batches, 8]."""
     size, guard = z.shape[1], len(proposal.cumulative) - 1
-    normal = scratch(size, WIDTH)
+    normal = scratch(size)
     for batch in range(len(z)):
         chosen = splat(0)
         for c in range(guard):
-            chosen += where(load(uniform, batch) >= proposal.cumulative[c], splat(1), 0)
+            chosen += where(uniform[batch] >= proposal.cumulative[c], splat(1), 0)
         # Given that it chose the guard, a uniform is uniform again, and makes the guard's exponential.
-        exponential = 1e-15 - log((1 - load(uniform, batch)) / (1 - proposal.cumulative[guard - 1]))
-        stretch = 1 / sqrt(where(chosen == guard, exponential, load(gamma, batch) * (2 / proposal.freedom)))
+        exponential = 1e-15 - log((1 - uniform[batch]) / (1 - proposal.cumulative[guard - 1]))
+        stretch = 1 / sqrt(where(chosen == guard, exponential, gamma[batch] * (2 / proposal.freedom)))
         for a in range(size):
-            store(stretch * load(z, batch, a), normal, a)
+            normal[a] = stretch * z[batch, a]
         for k in range(WIDTH):
             part = int(lane(chosen, k))
             for a in range(size):
@@ -87,91 +88,91 @@ def draw(proposal: Proposal, uniform: Floats, gamma: Floats, z: Floats) -> None:
 
 
 @inner
-def log_proposal(proposal: Proposal, z: Floats, images: Floats, terms: Floats) -> tuple[Lanes, Lanes]:
+def log_proposal(proposal: Proposal, z: Vectors, images: Vectors, terms: Vectors) -> tuple[Lanes, Lanes]:
     """Return the log of the density summed over the mirror images of `z`, and the share of that which is z's own.
 
     `images` [M, D, 8] gets those images, and `terms` [M, C + 1, 2, 8] each part's share of the sum, and its
     1 + distance² / freedom.
     """
     size, parts, top, whole, own = len(z), len(proposal.centre), splat(-1e300), splat(0), splat(0)
-    white = scratch(size, WIDTH)
+    white = scratch(size)
     for m in range(len(images)):
         for a in range(size):
-            entry = splat(0) if m else load(z, a)
+            entry = splat(0) if m else z[a]
             for b in range(size if m else 0):
-                entry += proposal.mirrors[m, a, b] * load(z, b)
-            store(entry, images, m, a)
+                entry += proposal.mirrors[m, a, b] * z[b]
+            images[m, a] = entry
         for c in range(parts):
             square = splat(0)
             for a in range(size):
-                entry = load(images, m, a) - proposal.centre[c, a]
+                entry = images[m, a] - proposal.centre[c, a]
                 for b in range(a):
-                    entry -= proposal.root[c, a, b] * load(white, b)
+                    entry -= proposal.root[c, a, b] * white[b]
                 entry *= 1 / proposal.root[c, a, a]
-                store(entry, white, a)
+                white[a] = entry
                 square += entry * entry
-            store(1 + square * (1 / (proposal.freedom if c < parts - 1 else GUARD_FREEDOM)), terms, m, c, 1)
+            terms[m, c, 1] = 1 + square * (1 / (proposal.freedom if c < parts - 1 else GUARD_FREEDOM))
         for c in range(parts):
             power = 0.5 * (size + (proposal.freedom if c < parts - 1 else GUARD_FREEDOM))
-            store(proposal.log_height[c] - power * log(load(terms, m, c, 1)), terms, m, c, 0)
-            top = maximum(top, load(terms, m, c, 0))
+            terms[m, c, 0] = proposal.log_height[c] - power * log(terms[m, c, 1])
+            top = maximum(top, terms[m, c, 0])
     for m in range(len(images)):
         for c in range(parts):
-            store(exp(load(terms, m, c, 0) - top), terms, m, c, 0)
-            whole += load(terms, m, c, 0)
+            terms[m, c, 0] = exp(terms[m, c, 0] - top)
+            whole += terms[m, c, 0]
         own = own if m else whole
     scale = 1 / whole
     for m in range(len(images)):
         for c in range(parts):
-            store(load(terms, m, c, 0) * scale, terms, m, c, 0)
+            terms[m, c, 0] = terms[m, c, 0] * scale
     return where(whole > 0, top + log(whole), math.inf), own * scale
 
 
 @kernel
-def evaluate_proposal(proposal: Proposal, z: Floats, out: Floats) -> None:
+def evaluate_proposal(proposal: Proposal, z: Vectors, out: Vectors) -> None:
     """`log_proposal` of each batch."""
-    images = scratch(len(proposal.mirrors), z.shape[1], WIDTH)
-    terms = scratch(len(images), len(proposal.centre), 2, WIDTH)
+    images = scratch(len(proposal.mirrors), z.shape[1])
+    terms = scratch(len(images), len(proposal.centre), 2)
     for batch in range(len(z)):
-        store(log_proposal(proposal, z[batch], images, terms)[0], out, batch)
+        out[batch] = log_proposal(proposal, z[batch], images, terms)[0]
 
 
 @kernel
-def refit(parts: Parts, proposal: Proposal, z: Floats, weight: Floats, sums: Floats) -> None:
+def refit(parts: Parts, proposal: Proposal, z: Vectors, weight: Vectors, sums: Vectors) -> None:
     """Take one step of EM towards points with weights that add up to 1. `sums` [C, D + 2, D + 1, 8] starts as zeros.
 
     With d = (z - centre, 1), r a point's weight times a part's share of it, and τ the t's expected precision there,
     the sums are the lower triangle of Σ r τ d dᵀ and then the row Σ r, Σ r². A part that has few effective points stays
     near what it was.
     """
-    size, d, whole = z.shape[1], scratch(z.shape[1] + 1, WIDTH), 0.0
-    images = scratch(len(proposal.mirrors), size, WIDTH)
-    terms = scratch(len(images), len(proposal.centre), 2, WIDTH)
+    size, d, whole = z.shape[1], scratch(z.shape[1] + 1), 0.0
+    images = scratch(len(proposal.mirrors), size)
+    terms = scratch(len(images), len(proposal.centre), 2)
     prepare(parts, 1.0, proposal)
-    store(1, d, size)
+    d[size] = 1
     for batch in range(len(z)):
         log_proposal(proposal, z[batch], images, terms)
         for m in range(len(images)):
             for c in range(len(sums)):
-                share = where(load(weight, batch) > 0, load(weight, batch) * load(terms, m, c, 0), 0)
-                add_to(share, sums, c, size + 1, 0)
-                add_to(share * share, sums, c, size + 1, 1)
-                share *= (1 + size / proposal.freedom) / load(terms, m, c, 1)
+                share = where(weight[batch] > 0, weight[batch] * terms[m, c, 0], 0)
+                sums[c, size + 1, 0] += share
+                sums[c, size + 1, 1] += share * share
+                share *= (1 + size / proposal.freedom) / terms[m, c, 1]
                 for a in range(size + 1):
                     if a < size:
-                        store(load(images, m, a) - proposal.centre[c, a], d, a)
+                        d[a] = images[m, a] - proposal.centre[c, a]
                     for b in range(a + 1):
-                        add_to(share * load(d, a) * load(d, b), sums, c, a, b)
+                        sums[c, a, b] += share * d[a] * d[b]
     for c in range(len(sums)):
-        mass = total(load(sums, c, size + 1, 0)) + 1e-100
-        each = total(load(sums, c, size + 1, 1)) / mass + 1e-100
+        mass = total(sums[c, size + 1, 0]) + 1e-100
+        each = total(sums[c, size + 1, 1]) / mass + 1e-100
         pseudo = (2 * size + 2) * each + parts.share[c] * 0.02
-        divisor = total(load(sums, c, size, size)) + pseudo
+        divisor = total(sums[c, size, size]) + pseudo
         for a in range(size):
-            d[a, 0] = total(load(sums, c, size, a)) / divisor
+            d[a, 0] = total(sums[c, size, a]) / divisor
             parts.centre[c, a] += d[a, 0]
             for b in range(a + 1):
-                moment = total(load(sums, c, a, b)) + pseudo * parts.scale[c, a, b]
+                moment = total(sums[c, a, b]) + pseudo * parts.scale[c, a, b]
                 parts.scale[c, a, b] = moment / divisor - d[a, 0] * d[b, 0]
         parts.share[c] = max(mass, 0.5 * parts.share[c], 1e-5)
         whole += parts.share[c]

@@ -7,7 +7,8 @@ from fastmix_kernels.maths.elementary import exp, log
 from fastmix_kernels.mcmc.proposal import Proposal, log_proposal
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, add_to, lane, largest, load, scratch, store, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, lane, largest, where
+from fastmix_kernels.runtime.vectors import Vectors, scratch
 
 
 class State(NamedTuple):
@@ -19,24 +20,24 @@ class State(NamedTuple):
 class Moves(NamedTuple):
     """Rounds of independent proposals, each followed by one local move."""
 
-    z: Floats  # [rounds, batches + 1, D, 8]: the proposals, and then the local move's standard normals
-    slack: Floats  # [rounds, batches + 1, 8]: standard exponentials
+    z: Vectors  # [rounds, batches + 1, D, 8]: the proposals, and then the local move's standard normals
+    slack: Vectors  # [rounds, batches + 1, 8]: standard exponentials
     choice: Floats  # [rounds, 2]: uniforms, for the local move's shape and length
 
 
 @inner
-def _scatter(proposal: Proposal, state: State, choice: Floats, z: Floats) -> None:
+def _scatter(proposal: Proposal, state: State, choice: Floats, z: Vectors) -> None:
     """Turn normals into eight exchangeable points about a common centre, of which the first is the state."""
     size, part = len(z), 0
     while proposal.cumulative[part] <= choice[0]:
         part += 1
-    normal, length = scratch(size, WIDTH), 2 * exp(-3 * choice[1]) / size**0.5
+    normal, length = scratch(size), 2 * exp(-3 * choice[1]) / size**0.5
     for a in range(size):
-        store(length * (load(z, a) - z[a, 0]), normal, a)
+        normal[a] = length * (z[a] - z[a, 0])
     for a in range(size):
-        store(state.z[a], z, a)
+        z[a] = state.z[a]
         for b in range(a + 1):
-            add_to(proposal.root[part, a, b] * load(normal, b), z, a)
+            z[a] += proposal.root[part, a, b] * normal[b]
 
 
 @kernel
@@ -50,12 +51,12 @@ def independence_walk(
     posterior, which is the whole posterior once the labels are forgotten.
     """
     size, local = len(state.z), moves.z.shape[1] - 1
-    u, images = scratch(size, WIDTH), scratch(len(proposal.mirrors), size, WIDTH)
-    terms = scratch(len(images), len(proposal.centre), 2, WIDTH)
+    u, images = scratch(size), scratch(len(proposal.mirrors), size)
+    terms = scratch(len(images), len(proposal.centre), 2)
     current, stored, wait = state.log_weight[0], 0, stride
     for turn in range(len(moves.z)):
         for batch in range(local + 1):
-            z, slack = moves.z[turn, batch], load(moves.slack, turn, batch)
+            z, slack = moves.z[turn, batch], moves.slack[turn, batch]
             if batch == local:
                 _scatter(proposal, state, moves.choice[turn], z)
             value = log_density(density, z, u)
@@ -80,24 +81,24 @@ def independence_walk(
 
 
 @kernel
-def gibbs_walk(density: Density, z: Floats, noise: Floats, out: Floats) -> None:
+def gibbs_walk(density: Density, z: Vectors, noise: Vectors, out: Vectors) -> None:
     """Run a chain in each lane: a random-walk Metropolis step for each position in turn.
 
     `noise` [2, sweeps, D, 8] holds symmetric steps and standard exponentials, and `out` [sweeps, D, 8] gets the
     coordinates.
     """
     size = len(z)
-    u, trial = scratch(size, WIDTH), scratch(size, WIDTH)
+    u, trial = scratch(size), scratch(size)
     current = log_density(density, z, u)
     for sweep in range(len(out)):
         for a in range(size):
-            old = load(z, a)
-            add_to(load(noise, 0, sweep, a), z, a)
+            old = z[a]
+            z[a] += noise[0, sweep, a]
             value = log_density(density, z, trial)
-            accepted = value + load(noise, 1, sweep, a) > current
+            accepted = value + noise[1, sweep, a] > current
             current = where(accepted, value, current)
-            store(where(accepted, load(z, a), old), z, a)
+            z[a] = where(accepted, z[a], old)
             for b in range(size):
-                store(where(accepted, load(trial, b), load(u, b)), u, b)
+                u[b] = where(accepted, trial[b], u[b])
         for a in range(size):
-            store(load(u, a), out, sweep, a)
+            out[sweep, a] = u[a]

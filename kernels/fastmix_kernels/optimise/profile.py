@@ -16,23 +16,10 @@ from fastmix_kernels.maths.jets import compose
 from fastmix_kernels.optimise.maximum import Maxima
 from fastmix_kernels.optimise.newton import Climb, Rules, climber
 from fastmix_kernels.optimise.starts import Starts, place, survey
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import (
-    WIDTH,
-    Lanes,
-    add_to,
-    load,
-    maximum,
-    minimum,
-    scratch,
-    some,
-    splat,
-    store,
-    where,
-    zeros,
-)
+from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, where
 from fastmix_kernels.runtime.reasons import INFINITE, NOT_CONVERGED, refusal
+from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
 
 # The log of the largest float: an interval that is still open there has no end.
 _HORIZON = 700.0
@@ -46,23 +33,23 @@ class _Spring(NamedTuple):
 
 
 @inner
-def _linked_jet(model: Model, target: Target, quantity: bool | None, u: Floats, jet: Floats) -> None:
+def _linked_jet(model: Model, target: Target, quantity: bool | None, u: Vectors, jet: Vectors) -> None:
     either_jet(model, target, quantity, u, jet)
     if is_probability(model, target):
-        value = load(jet, 0)
+        value = jet[0]
         slope = -1 / expm1(value)
-        compose(jet, 0, len(u), 2, value - log1mexp(value), slope, slope * (slope - 1), splat(0))
+        compose(jet, len(u), 2, value - log1mexp(value), slope, slope * (slope - 1), splat(0))
 
 
 @inner
-def tethered(model: Model, block: Block, batch: int, u: Floats, spring: _Spring, jet: Floats) -> None:
-    pull = scratch(len(jet), WIDTH)
+def tethered(model: Model, block: Block, batch: int, u: Vectors, spring: _Spring, jet: Vectors) -> None:
+    pull = scratch(len(jet))
     _linked_jet(model, spring.target, spring.quantity, u, pull)
-    force = spring.stiffness * (spring.centre - load(pull, 0))
-    compose(pull, 0, len(u), 2, -0.5 * force * force / spring.stiffness, force, -spring.stiffness, splat(0))
+    force = spring.stiffness * (spring.centre - pull[0])
+    compose(pull, len(u), 2, -0.5 * force * force / spring.stiffness, force, -spring.stiffness, splat(0))
     log_likelihood(model, block, batch, u, 2, jet)
     for i in range(len(jet)):
-        add_to(load(pull, i), jet, i)
+        jet[i] += pull[i]
 
 
 _climb = climber(tethered)
@@ -70,16 +57,16 @@ _climb = climber(tethered)
 
 @inner
 def _trace(
-    model: Model, block: Block, batch: int, spring: _Spring, fits: Maxima, inland: Floats, rules: Rules, z: float
+    model: Model, block: Block, batch: int, spring: _Spring, fits: Maxima, inland: Vectors, rules: Rules, z: float
 ) -> Lanes:
     """Return ψ where the profile has dropped by z² / 2, on the side of z's sign; ±inf if it never does."""
-    size, side, top = len(inland), math.copysign(1.0, z), load(fits.jet, batch, 0)
-    jet, linked, inside = scratch(fits.jet.shape[1], WIDTH), scratch(fits.jet.shape[1], WIDTH), scratch(size, WIDTH)
-    climb = Climb(scratch(size, WIDTH), jet, scratch(size, WIDTH), zeros(size, WIDTH), fits.anchor[batch])
+    size, side, top = len(inland), math.copysign(1.0, z), fits.jet[batch, 0]
+    jet, linked, inside = scratch(fits.jet.shape[1]), scratch(fits.jet.shape[1]), scratch(size)
+    climb = Climb(scratch(size), jet, scratch(size), zeros(size), fits.anchor[batch])
     for i in range(size):
-        store(load(fits.u, batch, i), inside, i)
+        inside[i] = fits.u[batch, i]
     _linked_jet(model, spring.target, spring.quantity, inside, linked)
-    estimate, found, active = side * load(linked, 0), splat(side * math.inf), rules.active
+    estimate, found, active = side * linked[0], splat(side * math.inf), rules.active
     active &= estimate < EDGE
     origin, stiffness = side * spring.centre, spring.stiffness
     reach, last_slope = 10 * abs(z) / sqrt(stiffness), splat(0)
@@ -91,18 +78,18 @@ def _trace(
             break
         for i in range(size):
             # A coordinate on its edge may need to leave it as the target moves.
-            store(where(abs(load(inside, i)) > EDGE, load(inland, i), load(inside, i)), climb.u, i)
+            climb.u[i] = where(abs(inside[i]) > EDGE, inland[i], inside[i])
         pulled = _Spring(spring.target, spring.quantity, side * centre, stiffness)
         status = _climb(model, block, batch, pulled, climb, Rules(active, rules.units, rules.sharpest, False))
         _linked_jet(model, spring.target, spring.quantity, climb.u, linked)
-        at = side * load(linked, 0)
+        at = side * linked[0]
         slope = stiffness * (centre - at)
-        drop = top - load(jet, 0) - 0.5 * slope * slope / stiffness
+        drop = top - jet[0] - 0.5 * slope * slope / stiffness
         root = sqrt(2 * maximum(drop, 0))
         short, rate = root < abs(z), slope / root
         near, far = where(short, centre, near), where(short, far, centre)
         for i in range(size):
-            store(where(short, load(climb.u, i), load(inside, i)), inside, i)
+            inside[i] = where(short, climb.u[i], inside[i])
         step = (abs(z) - root) / rate
         met = (abs(abs(z) - root) < 1e-5) & (status != NOT_CONVERGED)
         fading = (at - origin > 8) & (slope <= last_slope + 1e-9) & (slope * _HORIZON < 0.5 * z * z - drop)
@@ -129,24 +116,24 @@ def profile(
     quantity: bool | None,
     fits: Maxima,
     z: float,
-    out: Floats,
+    out: Vectors,
 ) -> None:
     """Store the two bounds in `out` [batches, 2, 8]. A bound that is never reached is the end of the target's range."""
     n, size = len(model.components), len(model.domain)
-    labelled, anchor, jet = scratch(n + 1, 3, WIDTH), scratch(n, WIDTH), scratch(fits.jet.shape[1], WIDTH)
-    inland, moved = scratch(size, WIDTH), scratch(size, WIDTH)
-    matrix, factor = scratch(size, size, WIDTH), scratch(size, size, WIDTH)
+    labelled, anchor, jet = scratch(n + 1, 3), scratch(n), scratch(fits.jet.shape[1])
+    inland, moved = scratch(size), scratch(size)
+    matrix, factor = scratch(size, size), scratch(size, size)
     for batch in range(len(out)):
-        data, status = survey(block, batch, labelled), load(fits.status, batch)
+        data, status = survey(block, batch, labelled), fits.status[batch]
         place(model, block, batch, starts, starts.usual - 1, data, labelled, inland, anchor)
         for i in range(size):
-            u = load(fits.u, batch, i)
-            store(load(inland, i) - 2 if i < model.sticks else where(u > 0, 3, -3), inland, i)
-            store(where(abs(u) > EDGE, load(inland, i), u), moved, i)
+            u = fits.u[batch, i]
+            inland[i] = inland[i] - 2 if i < model.sticks else where(u > 0, 3, -3)
+            moved[i] = where(abs(u) > EDGE, inland[i], u)
         _linked_jet(model, target, quantity, moved, jet)
-        released = load(jet, 0)
+        released = jet[0]
         _linked_jet(model, target, quantity, fits.u[batch], jet)
-        estimate = load(jet, 0)
+        estimate = jet[0]
         if not is_probability(model, target):
             status = where((status < 0) & (estimate == math.inf), INFINITE, status)
         information(fits.jet[batch], fits.u[batch], matrix)
@@ -157,9 +144,4 @@ def profile(
         for end in range(2):
             bound = _trace(model, block, batch, spring, fits, inland, rules, z if end else -z)
             bound = bound if is_real(model, target) else sigmoid(bound) if is_probability(model, target) else exp(bound)
-            store(
-                where(status >= 0, refusal(status), where(bound == bound, bound, refusal(NOT_CONVERGED))),
-                out,
-                batch,
-                end,
-            )
+            out[batch, end] = where(status >= 0, refusal(status), where(bound == bound, bound, refusal(NOT_CONVERGED)))

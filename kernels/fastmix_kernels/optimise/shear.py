@@ -9,10 +9,10 @@ import math
 
 from fastmix_kernels.likelihood.records import MAX_FAMILY_PARAMETERS, Model, tabulate
 from fastmix_kernels.maths.jets import jet_size, second
-from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, inner
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, add_to, load, scratch, where
-from fastmix_kernels.runtime.slots import LOG_CUMULATIVE_JET, address
+from fastmix_kernels.runtime.lanes import Lanes, where
+from fastmix_kernels.runtime.slots import LOG_CUMULATIVE_JET
+from fastmix_kernels.runtime.vectors import Vectors, scratch
 
 _ROOM = jet_size(MAX_FAMILY_PARAMETERS, 2)
 
@@ -23,29 +23,31 @@ def is_sheared(model: Model, component: int) -> bool:
 
 
 @inner
-def set_level(model: Model, component: int, anchor: Floats, level: Lanes, u: Floats) -> None:
+def set_level(model: Model, component: int, anchor: Vectors, level: Lanes, u: Vectors) -> None:
     """Move the component's conjugate coordinate so that its level at `anchor[component]` is `level`."""
-    part, jet = model.components[component], scratch(_ROOM, WIDTH)
-    tabulate(part, LOG_CUMULATIVE_JET, u, anchor, component, component + 1, address(jet, 0))
-    change = level - load(jet, 0)
-    add_to(where(abs(change) < math.inf, change, 0), u, part.conjugate)
+    part, jet = model.components[component], scratch(_ROOM)
+    tabulate(part, LOG_CUMULATIVE_JET, u, anchor[component : component + 1], jet)
+    change = level - jet[0]
+    u[part.conjugate] += where(abs(change) < math.inf, change, 0)
 
 
 @inner
-def straighten(model: Model, component: int, anchor: Floats, u: Floats, gradient: Floats, information: Floats) -> Lanes:
+def straighten(
+    model: Model, component: int, anchor: Vectors, u: Vectors, gradient: Vectors, information: Vectors
+) -> Lanes:
     """Restate a gradient and a full information matrix with the level as a coordinate, and return the level."""
-    part, jet = model.components[component], scratch(_ROOM, WIDTH)
-    tabulate(part, LOG_CUMULATIVE_JET, u, anchor, component, component + 1, address(jet, 0))
+    part, jet = model.components[component], scratch(_ROOM)
+    tabulate(part, LOG_CUMULATIVE_JET, u, anchor[component : component + 1], jet)
     first, conjugate = part.first, part.conjugate
-    pull = load(gradient, conjugate)
+    pull = gradient[conjugate]
     for a in range(part.size):
         if first + a != conjugate:
-            slope = load(jet, 1 + a)
-            add_to(-slope * pull, gradient, first + a)
+            slope = jet[1 + a]
+            gradient[first + a] -= slope * pull
             for k in range(len(u)):
-                add_to(-slope * load(information, conjugate, k), information, first + a, k)
+                information[first + a, k] -= slope * information[conjugate, k]
             for k in range(len(u)):
-                add_to(-slope * load(information, k, conjugate), information, k, first + a)
+                information[k, first + a] -= slope * information[k, conjugate]
             for b in range(part.size):
-                add_to(pull * load(jet, second(part.size, max(a, b), min(a, b))), information, first + a, first + b)
-    return load(jet, 0)
+                information[first + a, first + b] += pull * jet[second(part.size, max(a, b), min(a, b))]
+    return jet[0]

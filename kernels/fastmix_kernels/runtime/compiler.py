@@ -14,6 +14,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 from fastmix_kernels.runtime.linking import CodeCache
+from fastmix_kernels.runtime.pipeline import KernelCompiler
 from fastmix_kernels.runtime.sources import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -45,13 +46,13 @@ def _decorator(linked: bool = False, **flags: Any) -> Callable[[Function], Funct
 
 
 #: Called from Python, without the GIL. Counts no references, so it takes working memory from `scratch` or its caller.
-kernel = _decorator(nogil=True, _nrt=False)
+kernel = _decorator(nogil=True, _nrt=False, pipeline_class=KernelCompiler)
 #: Called from other kernels only.
 inner = _decorator(linked=True, no_cpython_wrapper=True, _nrt=False)
 #: Called from other kernels only, and small enough to copy into each.
 inline = _decorator(no_cpython_wrapper=True, _nrt=False, forceinline=True)
 #: Like `kernel`, where working memory has no small bound: it may call `np.empty`.
-allocating_kernel = _decorator(nogil=True, _nrt=True)
+allocating_kernel = _decorator(nogil=True, _nrt=True, pipeline_class=KernelCompiler)
 
 
 def shared(function: Function) -> Function:

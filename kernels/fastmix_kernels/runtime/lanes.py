@@ -12,7 +12,6 @@ from typing import Any, TypeVar, cast
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numba.core.typing import signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
@@ -183,100 +182,3 @@ def _reduction(combine: Callable[[Traced, Traced], Traced]) -> Any:
 
 #: total(values) and largest(values): over the lanes.
 total, largest = _reduction(operator.add), _reduction(maximum)
-
-
-def pointer(context: Any, builder: Any, kind: Any, array: Any, index_types: Any, index: Any) -> Any:
-    """Emit the pointer to the `Lanes` at an index of a C-ordered array."""
-    view = context.make_array(kind)(context, builder, array)
-    given = zip(cgutils.unpack_tuple(builder, index), index_types)
-    places = [context.cast(builder, place, place_type, types.intp) for place, place_type in given]
-    shape = cgutils.unpack_tuple(builder, view.shape)
-    if len(places) < kind.ndim:
-        places, shape = places + [context.get_constant(types.intp, 0)], shape[:-1] + [shape[0].type(WIDTH)]
-    offset = places[0]
-    for place, length in zip(places[1:], shape[1:]):
-        offset = builder.add(builder.mul(offset, length), place)
-    return builder.bitcast(builder.gep(view.data, [offset], inbounds=True), VECTOR.as_pointer())
-
-
-def _addresses(array: Any, index: Any) -> bool:
-    return array.dtype == types.float64 and array.layout == "C" and array.ndim - len(index) in (0, 1)
-
-
-@intrinsic
-def load(typer: Any, array: Any, *index: Any) -> Any:
-    """load(array, i, j): `array[i, j, :]` where the last axis is the lanes; with a full index, eight floats from it."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.load(pointer(context, builder, array, args[0], sig.args[1], args[1]), align=8)
-
-    return (LANES(array, types.StarArgTuple.from_types(index)), emit) if _addresses(array, index) else None
-
-
-@intrinsic
-def gather(typer: Any, array: Any, row: Any, column: Any) -> Any:
-    """gather(array, row, column): `array[row : row + 8, column]`."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        view, values = context.make_array(array)(context, builder, args[0]), ir.Constant(VECTOR, None)
-        length = builder.extract_value(view.shape, 1)
-        for i in range(WIDTH):
-            offset = builder.add(builder.mul(builder.add(args[1], length.type(i)), length), args[2])
-            values = builder.insert_element(values, builder.load(builder.gep(view.data, [offset])), ir.IntType(32)(i))
-        return values
-
-    return (LANES(array, types.intp, types.intp), emit) if array.ndim == 2 and _addresses(array, (row,)) else None
-
-
-def _writer(adds: bool) -> Any:
-    @intrinsic
-    def write(typer: Any, values: Any, array: Any, *index: Any) -> Any:
-        def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-            place = pointer(context, builder, array, args[1], sig.args[2], args[2])
-            value = Traced(context, builder, ir.Constant(VECTOR, None)).like(Traced(context, builder, args[0]))
-            if adds:
-                value = value + value.new(builder.load(place, align=8))
-            builder.store(value.value, place, align=8)
-            return context.get_dummy_value()
-
-        kind = LANES if values == LANES else types.float64
-        sig = types.none(kind, array, types.StarArgTuple.from_types(index))
-        return (sig, emit) if _addresses(array, index) and values != MASK else None
-
-    return write
-
-
-#: store(values, array, i, j) and add_to(values, array, i, j): to the place that `load` reads.
-store, add_to = _writer(adds=False), _writer(adds=True)
-
-
-def _stack_array(dtype: Any, zeroed: bool) -> Any:
-    @intrinsic
-    def allocate(typer: Any, *shape: Any) -> Any:
-        kind = types.Array(dtype, len(shape), "C")
-
-        def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-            given = zip(cgutils.unpack_tuple(builder, args[0]), sig.args[0])
-            lengths = [context.cast(builder, length, t, types.intp) for length, t in given]
-            strides = [context.get_constant(types.intp, 8)]
-            for length in reversed(lengths):
-                strides.insert(0, builder.mul(strides[0], length))
-            size = strides.pop(0)
-            memory = builder.alloca(ir.IntType(8), size)
-            memory.align = 64
-            if zeroed:
-                cgutils.memset(builder, memory, size, 0)
-            array = context.make_array(kind)(context, builder)
-            data = builder.bitcast(memory, array.data.type)
-            context.populate_array(array, data=data, shape=lengths, strides=strides, itemsize=8, meminfo=None)
-            return array._getvalue()
-
-        return kind(types.StarArgTuple.from_types(shape)), emit
-
-    return allocate
-
-
-#: scratch(*shape), zeros(*shape), integers(*shape): a small array on the stack. It lives until the function returns,
-#: so never return one, and never make one in a loop.
-scratch, zeros = _stack_array(types.float64, zeroed=False), _stack_array(types.float64, zeroed=True)
-integers = _stack_array(types.int64, zeroed=True)

@@ -17,6 +17,7 @@ from numba.core.runtime import rtsys
 
 from fastmix_kernels.runtime.cache import compile_listeners, entry_name, read, write
 from fastmix_kernels.runtime.lanes import intrinsic
+from fastmix_kernels.runtime.vectors import viewed_type
 
 _SYMBOL = "fastmix.entry."
 #: A callee of fewer instructions is copied into its callers, where it may be inlined.
@@ -55,7 +56,7 @@ def _load(name: str, context: Any) -> Any:
 
 def address_of(function: Any, *examples: Any) -> int:
     """Compile a kernel's inner function for arguments like these, and return its address for `call_at`."""
-    kinds = tuple(map(numba.typeof, examples))
+    kinds = tuple(map(viewed_type, map(numba.typeof, examples), function.py_func.__annotations__.values()))
     function.compile(kinds)
     result = function.overloads[kinds]
     return int(result.library.get_pointer_to_function(result.fndesc.mangled_name))

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 
 from fastmix_kernels.runtime.compiler import callback
-from fastmix_kernels.runtime.lanes import VECTOR, Lanes, intrinsic, pointer, where
+from fastmix_kernels.runtime.lanes import VECTOR, Lanes, intrinsic, where
 from fastmix_kernels.runtime.tracing import DOUBLE, INTEGER, Traced
 
 #: The jets of log f and log S. Add the order of the derivatives, 0 to 3.
@@ -70,16 +70,6 @@ def compile_slot(formula: Formula, n_free: int, n_known: int, name: str, key: ob
         loops(free, known, rows, weights, count, out)
 
     return callback(slot, (types.int64,) * 6, name, key)
-
-
-@intrinsic
-def address(typer: Any, array: Any, *index: Any) -> Any:
-    """address(array, i, j): where `load` would read."""
-
-    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        return builder.ptrtoint(pointer(context, builder, array, args[0], sig.args[1], args[1]), INTEGER)
-
-    return types.int64(array, types.StarArgTuple.from_types(index)), emit
 
 
 @intrinsic

@@ -10,8 +10,9 @@ import math
 
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import kernel
-from fastmix_kernels.runtime.lanes import WIDTH, integers, lane, load, scratch, some, splat, store, total, where
+from fastmix_kernels.runtime.lanes import WIDTH, lane, some, splat, total, where
 from fastmix_kernels.runtime.reasons import reason
+from fastmix_kernels.runtime.vectors import Vectors, integers, scratch
 
 BLOCK = 128
 _BATCHES = BLOCK // WIDTH
@@ -32,9 +33,9 @@ def merge(left: Floats, right: Floats) -> None:
 
 
 @kernel
-def summarise(values: Floats, recipes: Integers, truths: Floats, leaves: Floats) -> None:
+def summarise(values: Vectors, recipes: Integers, truths: Floats, leaves: Floats) -> None:
     """Fill a leaf for each block of `values` [batches, rows, 8]. A recipe is a kind of series and its two rows."""
-    kept = scratch(_BATCHES, WIDTH)
+    kept = scratch(_BATCHES)
     for block in range(len(leaves)):
         start = block * _BATCHES
         batches = min(_BATCHES, len(values) - start)
@@ -42,7 +43,7 @@ def summarise(values: Floats, recipes: Integers, truths: Floats, leaves: Floats)
             kind, one, other, truth = recipes[s, 0], recipes[s, 1], recipes[s, 2], truths[s]
             count, summed, squares = splat(0), splat(0), splat(0)
             for i in range(batches):
-                x, b = load(values, start + i, one), load(values, start + i, other)
+                x, b = values[start + i, one], values[start + i, other]
                 present = x - x == b - b
                 if kind == SQUARED_ERROR:
                     x = (x - truth) * (x - truth)
@@ -54,11 +55,11 @@ def summarise(values: Floats, recipes: Integers, truths: Floats, leaves: Floats)
                     x = where((x <= truth) & (b >= truth), 1, 0)
                 count += where(present, 1, 0)
                 summed += where(present, x, 0)
-                store(where(present, x, math.nan), kept, i)
+                kept[i] = where(present, x, math.nan)
             n, whole = total(count), total(summed)
             mean = whole / n
             for i in range(batches):
-                x = load(kept, i)
+                x = kept[i]
                 gap = where(x == x, x - mean, 0)
                 squares += gap * gap
             leaves[block, 0, s], leaves[block, 1, s], leaves[block, 2, s] = n, whole, total(squares)
@@ -75,7 +76,7 @@ def climb(leaves: Floats, first: int) -> None:
 
 
 @kernel
-def count_reasons(values: Floats, size: int, owners: Integers, counts: Integers) -> int:
+def count_reasons(values: Vectors, size: int, owners: Integers, counts: Integers) -> int:
     """Count the replications that lack a value into `counts` [methods, parts, reasons]; return whether any does.
 
     `owners[row]` is its method, or -1, and its part. A method's rows are adjacent, and a replication counts once for
@@ -85,7 +86,7 @@ def count_reasons(values: Floats, size: int, owners: Integers, counts: Integers)
     for batch in range(len(values)):
         last = -1
         for row in range(len(owners)):
-            x = load(values, batch, row)
+            x = values[batch, row]
             if some(x - x != 0) and owners[row, 0] >= 0:
                 method, codes = owners[row, 0], reason(x)
                 for k in range(min(WIDTH, size - batch * WIDTH)):

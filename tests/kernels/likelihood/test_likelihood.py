@@ -5,16 +5,15 @@ import pytest
 
 import fastmix as fm
 from fastmix.inference.blocks import pack
-from fastmix.inference.optimise.maximum import likelihood_model
+from fastmix.inference.likelihoods import likelihood_model
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
 from fastmix_kernels.maths.jets import jet_size, second, third
-from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 from tests import naive
 
 
 def jet(model, data, u, order, pooled=True):
     out = np.empty((jet_size(len(u), order), 8))
-    packed = likelihood_model(model, DENSITY + order, SURVIVAL + order)
+    packed = likelihood_model(model, order)
     evaluate_likelihoods(packed, pack(model, data, pooled), np.repeat(u[None, :, None], 8, axis=2), order, out[None])
     assert (out == out[:, :1]).all()
     return out[:, 0]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fastmix_kernels.maths import elementary, special
-from fastmix_kernels.runtime.lanes import load, store
+from fastmix_kernels.runtime.vectors import load, store
 
 RNG = np.random.default_rng(1)
 SIGNED = np.concatenate(
@@ -22,7 +22,7 @@ def apply(function, x):
     @numba.njit(error_model="numpy")
     def loop(rows):
         for i in range(len(rows)):
-            store(function(load(rows, i)), rows, i)
+            store(function(load(rows, i, 0)), rows, i, 0)
 
     rows = np.resize(np.asarray(x, float), (-(-len(x) // 8), 8))
     loop(rows)
