@@ -1,5 +1,8 @@
 """Fast inference from censored life tests. Each name is imported when it is first used."""
 
+# The imports are for type checkers, which cannot follow `__getattr__`.
+# ruff: noqa: F401
+
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -43,90 +46,39 @@ if TYPE_CHECKING:
     from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
     from fastmix.study.study import Study, load_results
 
-__all__ = [
-    "AbsoluteError",
-    "BurrXII",
-    "Chen",
-    "Complete",
-    "DataError",
-    "Entropy",
-    "Exponential",
-    "FastmixError",
-    "FastmixWarning",
-    "Gamma",
-    "GeneralizedExponential",
-    "GeneralizedLinearExponential",
-    "Gompertz",
-    "Hazard",
-    "HybridI",
-    "HybridII",
-    "InverseChen",
-    "InverseCompoundRayleigh",
-    "InverseWeibull",
-    "KLoss",
-    "LifeData",
-    "Linex",
-    "LogLogistic",
-    "LogNormal",
-    "Lomax",
-    "MeanLife",
-    "Mixture",
-    "ModelError",
-    "NeverFails",
-    "NoEstimateError",
-    "PowerFunction",
-    "Precautionary",
-    "Progressive",
-    "Quantile",
-    "Rayleigh",
-    "Reliability",
-    "ReversedHazard",
-    "SquaredError",
-    "Study",
-    "TypeI",
-    "TypeII",
-    "Weibull",
-    "WeibullPH",
-    "__version__",
-    "compare",
-    "datasets",
-    "family",
-    "goodness_of_fit",
-    "kaplan_meier",
-    "load_results",
-    "mle",
-    "plots",
-    "posterior",
-    "priors",
-    "read_data",
-]
-
-#: Where each name lives; those not listed are families.
+#: Where each name lives.
 _HOMES = {
     "data.kaplan_meier": "kaplan_meier",
     "data.lifedata": "LifeData",
     "readers.reading": "read_data",
     "errors": "DataError FastmixError FastmixWarning ModelError NoEstimateError",
+    "models.catalogue": "BurrXII Chen Exponential Gamma GeneralizedExponential GeneralizedLinearExponential Gompertz "
+    "InverseChen InverseCompoundRayleigh InverseWeibull LogLogistic LogNormal Lomax NeverFails PowerFunction "
+    "Rayleigh Weibull WeibullPH",
     "models.family": "family",
     "models.mixture": "Mixture",
+    "models.competing_risks": "CompetingRisks",
+    "models.shifted": "Shifted",
+    "models.regression": "Regression",
     "inference.checks.comparison": "compare",
     "inference.fit": "goodness_of_fit",
-    "inference.mle": "mle",
+    "inference.mle": "mle mps",
     "inference.bayes": "posterior",
-    "losses": "AbsoluteError Entropy KLoss Linex Precautionary SquaredError",
-    "quantities": "Hazard MeanLife Quantile Reliability ReversedHazard",
-    "schemes": "Complete HybridI HybridII Progressive TypeI TypeII",
+    "losses": "AbsoluteError Balanced DeGroot Entropy KLoss Linex Precautionary SquaredError SquaredLogError",
+    "quantities": "Expression Given Hazard MeanLife MeanResidualLife Quantile Reliability ReversedHazard StressStrength",
+    "schemes": "AdaptiveProgressive BinomialRemovals Complete FirstFailure GeneralProgressive "
+    "GeneralizedProgressiveHybrid Groups HybridI HybridII Inspections Progressive ProgressiveHybridI "
+    "ProgressiveHybridII RandomCensoring TypeI TypeII UnifiedHybrid",
     "study.study": "Study load_results",
 }
 _MODULES = {"datasets": "published.datasets", "plots": "plots", "priors": "priors"}
+__all__ = sorted(["__version__", *_MODULES, *" ".join(_HOMES.values()).split()])  # noqa: PLE0605
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = _MODULES.get(name) or next(
-        (key for key, names in _HOMES.items() if name in names.split()), "models.catalogue"
-    )
+    home = _MODULES.get(name) or next(key for key, names in _HOMES.items() if name in names.split())
     module = importlib.import_module(f"{__name__}.{home}")
     return globals().setdefault(name, module if name in _MODULES else getattr(module, name))
 

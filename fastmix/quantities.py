@@ -104,6 +104,13 @@ def is_real(model: Model, estimand: Estimand) -> bool:
     return isinstance(estimand, str) and model.domains[model.parameters.index(estimand)] == "real"
 
 
+def range_of(model: Model, estimand: Estimand) -> tuple[float, float]:
+    """Return an estimand's least and greatest value."""
+    domain = model.domains[model.parameters.index(estimand)] if isinstance(estimand, str) else None
+    probability = domain == "weight" or isinstance(estimand, Reliability)
+    return -math.inf if domain == "real" else 0.0, 1.0 if probability else math.inf
+
+
 def is_quantity(estimand: Estimand) -> bool | None:
     """Return the flag of the kernels' `either_jet`."""
     return None if isinstance(estimand, str) else True

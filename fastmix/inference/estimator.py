@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -9,12 +10,15 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.solution import Solution
 from fastmix.losses import Loss
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand
+from fastmix.questions import Answer, interval
 from fastmix.schemes import Scheme
 from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 
 @dataclass(frozen=True)
@@ -70,3 +74,32 @@ class Estimator:
     def run(self, block: Block, context: Context) -> Outcome:
         """Estimate from every data set of a block that is not pooled."""
         raise NotImplementedError
+
+
+class BayesEstimator(Estimator):
+    """A Bayesian method in a study. A subclass only has to `solve` a block."""
+
+    prior: JointPrior
+
+    def __init__(self, model: Model, prior: JointPrior, request: Request) -> None:
+        super().__init__(model, prior, request)
+        needed = list(dict.fromkeys(question for loss in request.losses for question in loss._needs()))
+        self._rows = [[needed.index(question) for question in loss._needs()] for loss in request.losses]
+        self._questions = [*needed, *(interval(kind, request.level) for kind in request.kinds)]
+
+    def solve(self, block: Block, context: Context) -> Solution:
+        raise NotImplementedError
+
+    def run(self, block: Block, context: Context) -> Outcome:
+        request, solution = self.request, self.solve(block, context)
+        answers = solution.answers(self._questions, request.estimands)
+        points = np.empty((2, block.batches, len(request.losses), len(request.estimands), WIDTH))
+        for i, (loss, rows) in enumerate(zip(request.losses, self._rows)):
+            needed = [Answer(*answers[:, :, row]) for row in rows]
+            points[0, :, i], points[1, :, i] = solution.decisions(loss, request.estimands, needed)
+        ends = answers[:, :, len(self._questions) - len(request.kinds) :].reshape(2, block.batches, -1, WIDTH)
+        if orders := request.predictions:
+            log_odds = np.repeat([-1, 1], len(orders)) * math.log((1 + request.level) / (1 - request.level))
+            predicted = solution.predictions(orders * 2, log_odds).reshape(block.batches, 2, -1, WIDTH)
+            ends = np.concatenate([ends, predicted.swapaxes(0, 1)], axis=2)
+        return Outcome(*points.reshape(2, block.batches, -1, WIDTH), *ends)

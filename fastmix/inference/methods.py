@@ -12,6 +12,7 @@ from fastmix.inference.estimator import Estimator
 #: Each method's module in this package, its `Estimator`, and its `Posterior` if it has one.
 METHODS = {
     "mle": ("optimise.estimator", "MleEstimator", None),
+    "mps": ("optimise.estimator", "MpsEstimator", None),
     "exact": ("exact", "ExactEstimator", "ExactPosterior"),
     "lindley": ("laplace.lindley", "LindleyEstimator", "LindleyPosterior"),
     "tierney-kadane": ("laplace.tierney_kadane", "TierneyKadaneEstimator", "TierneyKadanePosterior"),

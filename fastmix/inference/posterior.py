@@ -3,33 +3,36 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import ModelError, NoEstimateError, unknown
+from fastmix.errors import FastmixError, FastmixWarning, ModelError, NoEstimateError, unknown
 from fastmix.inference.description import describe, summary_frame
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.predictive import Predictive
+from fastmix.inference.solution import Solution
 from fastmix.losses import Loss, SquaredError, as_loss
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, as_estimand
+from fastmix.questions import INTERVAL_KINDS, Answer, Question, interval
 from fastmix.tables import Table
+from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_FUTURE_UNITS = 100_000
+MAX_FUTURE_UNITS = 1_000_000
 _SQUARED_ERROR = SquaredError()
 
 
 class Posterior:
     """A posterior distribution. Without `of`, a method answers with a dict over the parameters.
 
-    A subclass takes its method's options as keyword-only arguments, and fills in the methods whose names start with an
-    underscore. They raise `NoEstimateError` for what does not exist.
+    A subclass takes its method's options as keyword-only arguments, and solves the data as a block of one.
 
     Attributes
     ----------
@@ -40,19 +43,64 @@ class Posterior:
     """
 
     method: ClassVar[str]
-    _kinds: ClassVar[tuple[str, ...]] = ("equal-tailed", "hpd")
+    _kinds: ClassVar[tuple[str, ...]] = tuple(INTERVAL_KINDS)
+    _solution: Solution
 
     def __init__(self, model: Model, data: LifeData, prior: JointPrior) -> None:
         self.model, self.data, self._prior = model, data, prior
+        self._answers: dict[tuple[Question, Estimand], Answer] = {}
+
+    def _answer(self, question: Question, estimand: Estimand) -> Answer:
+        """Return arrays [1, 1, 8]. The parameters are asked about together, which costs little more than one."""
+        if (question, estimand) not in self._answers:
+            estimands = self.model.parameters if isinstance(estimand, str) else (estimand,)
+            found = self._solution.answers([question], estimands)[:, :, 0]
+            self._answers |= {(question, one): Answer(*found[:, :, [i]]) for i, one in enumerate(estimands)}
+        return self._answers[question, estimand]
+
+    def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
+        """Return the error for `what`, such as "the risk under KLoss()", which is missing for the reason `code`."""
+        if code == reasons.NO_MOMENT:
+            return NoEstimateError(
+                f"For {estimand}, {what} does not exist: a posterior expectation that it needs is infinite or "
+                "undefined. Use another loss, or a more informative prior. The median, AbsoluteError(), and the "
+                "intervals need none."
+            )
+        if code == reasons.INFINITE:
+            return NoEstimateError(
+                f"For {estimand}, {what} is infinite: so is the quantity, with too great a posterior probability."
+            )
+        return NoEstimateError(f"For {estimand}, {what} cannot be trusted: {reasons.WORDS[code]}. Use another method.")
+
+    def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
+        """Return a warning about an answer's centre (part 0) or its spread, if it may not be what it seems."""
+        return None
+
+    def _checked(self, values: Floats, needs: Sequence[Question], estimand: Estimand, what: str) -> float:
+        if not math.isfinite(value := values.item(0)):
+            raise self._refusal(int(reasons.codes(value)), needs, estimand, what)
+        return value
+
+    def _decision(self, loss: Loss, estimand: Estimand, part: int) -> float:
+        needs, what = loss._needs(), f"the {('estimate', 'risk')[part]} under {loss!r}"
+        found = self._solution.decisions(loss, [estimand], [self._answer(question, estimand) for question in needs])
+        value = self._checked(found[part], needs, estimand, what)
+        for caveat in filter(None, (self._caveat(question, estimand, part) for question in needs)):
+            warnings.warn(f"For {estimand}, {what} {caveat}", FastmixWarning, stacklevel=6)
+        return value
 
     def _estimate(self, loss: Loss, estimand: Estimand) -> float:
-        raise NotImplementedError
+        return self._decision(loss, estimand, 0)
 
     def _risk(self, loss: Loss, estimand: Estimand) -> float:
-        raise NotImplementedError
+        return self._decision(loss, estimand, 1)
 
     def _interval(self, level: float, kind: str, estimand: Estimand) -> tuple[float, float]:
-        raise self._lacks("intervals")
+        if not self._kinds:
+            raise self._lacks("intervals")
+        question, what = interval(kind, level), f"an end of the {kind} interval"
+        low, high = (self._checked(end, [question], estimand, what) for end in self._answer(question, estimand))
+        return low, high
 
     def _predict(self, s: int, m: int) -> Predictive:
         raise self._lacks("predictions")

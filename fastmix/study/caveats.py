@@ -20,11 +20,11 @@ def warn_of_linex(definition: Definition) -> None:
     """Name the Linex estimates that the prior does not guarantee. Only the exact method can tell for itself."""
     methods = [m.name for m in definition.methods if isinstance(m, Method) and m.name not in ("mle", "exact")]
     for name, prior in definition.priors.items() if methods else ():
-        from fastmix.inference.checks.moments import linex_caveat
+        from fastmix.inference.checks.moments import exponential_caveat
 
         doubtful: dict[str, list[str]] = {}
         for loss, estimand in itertools.product(definition.losses, definition.estimands):
-            if linex_caveat(definition.model, prior, loss, estimand):
+            if any(exponential_caveat(definition.model, prior, question, estimand) for question in loss._needs()):
                 doubtful.setdefault(repr(loss), []).append(str(estimand))
         if doubtful:
             rows = "; ".join(f"{loss} for {', '.join(names)}" for loss, names in doubtful.items())

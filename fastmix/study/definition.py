@@ -12,6 +12,7 @@ from fastmix import spelling
 from fastmix.errors import ModelError, unknown
 from fastmix.inference.joint_prior import JointPrior, joint_prior
 from fastmix.inference.methods import Method, as_method
+from fastmix.inference.posterior import MAX_FUTURE_UNITS
 from fastmix.losses import Loss, SquaredError, as_loss
 from fastmix.models.model import BUILT_IN, Model, as_model
 from fastmix.quantities import Estimand, Quantity, as_estimand
@@ -21,7 +22,6 @@ from fastmix.study.functions import Function, name_of
 MAX_REPLICATIONS = 10**10
 MAX_CELLS = 100_000
 MAX_ENTRIES = 1000  # of methods, priors, losses, quantities or predictions
-MAX_FUTURE = 1_000_000
 KINDS = ("wald", "log", "profile", "bootstrap", "equal-tailed", "hpd")
 #: The arguments of `Study`, which are the keys of a study file.
 ARGUMENTS = (
@@ -175,7 +175,7 @@ def _kind(kind: Any) -> str:
 def _prediction(pair: Any) -> tuple[int, int]:
     if isinstance(pair, str | Mapping | set) or not hasattr(pair, "__len__") or len(pair) != 2:
         raise ModelError(f"predictions is a list of pairs (s, m), such as [[1, 10], [5, 10]]; {pair!r:.60} is no pair.")
-    s, m = (spelling.whole(f"A prediction's {name}", value, 1, MAX_FUTURE) for name, value in zip("sm", pair))
+    s, m = (spelling.whole(f"A prediction's {name}", value, 1, MAX_FUTURE_UNITS) for name, value in zip("sm", pair))
     if s > m:
         raise ModelError(f"There is no failure number s = {s} among m = {m} future units.")
     return s, m

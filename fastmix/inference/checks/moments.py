@@ -3,19 +3,22 @@
 As with propriety, an expectation is called infinite only on evidence: its integrand does not fall along an axis.
 """
 
+import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from fastmix import losses, priors
-from fastmix.errors import NoEstimateError
+from fastmix import priors
 from fastmix.inference.checks.tails import DISTANCES, Tails, never_falls, prior_slopes
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import spans
-from fastmix.losses import Linex, Loss
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, Reliability, is_real
+from fastmix.questions import Question
+from fastmix_kernels.maths.questions import EXPONENTIAL, MEDIAN, MOMENTS, POWER
+from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Flags, Floats
 
 # So far out in log λ, the term -b λ outweighs all the others by more than a part in a million.
@@ -54,57 +57,49 @@ class Moments:
                     decays[span[0]] = np.where(far > -math.inf, np.maximum((near - far) / gap, least), math.inf)
         return decays
 
-    def infinite(self, loss: Loss, estimand: Estimand) -> tuple[Flags, Flags]:
-        """Return where the estimate is known not to exist, and where its risk."""
-        model, never = self._tails.model, np.zeros(self._tails.shape, bool)
+    def infinite(self, question: Question, estimand: Estimand) -> tuple[Flags, Flags]:
+        """Return where an answer's centre is known not to exist, and where its spread."""
+        model, never, (kind, constant) = self._tails.model, np.zeros(self._tails.shape, bool), question
         if is_real(model, estimand):
-            undefined = isinstance(loss, losses.Entropy | losses.KLoss | losses.Precautionary)
-            return never | undefined, never | undefined
-        if not isinstance(estimand, str):
+            return (never | (not question.suits_real),) * 2
+        if not isinstance(estimand, str) or kind not in (MOMENTS, POWER, EXPONENTIAL, MEDIAN):
             return never, never
         i = model.parameters.index(estimand)
         below, above = self._orders[:, i]
-        match loss:
-            case losses.SquaredError():
-                return above <= 1, above <= 2
-            case losses.Linex(q):
-                unbounded = never if q > 0 or i not in self._decays else self._decays[i] <= -q
-                return unbounded, unbounded | (above <= 1)
-            case losses.Entropy(h):
-                return ((below if h > 0 else above) <= abs(h),) * 2
-            case losses.KLoss():
-                return ((below <= 1) | (above <= 1),) * 2
-            case losses.Precautionary():
-                return (above <= 2,) * 2
-        return never, above <= 1
+        if kind == MOMENTS:
+            return above <= 1, above <= 2
+        if kind == POWER:
+            return ((above if constant > 0 else below) <= abs(constant),) * 2
+        centre = self._decays[i] <= constant if kind == EXPONENTIAL and constant > 0 and i in self._decays else never
+        return centre, centre | (above <= 1)
+
+    def strike_out(self, questions: Sequence[Question], estimands: Sequence[Estimand], answers: Floats) -> None:
+        """Refuse those of a `Solution`'s answers that are known not to exist."""
+        for (i, question), (j, estimand) in itertools.product(enumerate(questions), enumerate(estimands)):
+            infinite = np.array(self.infinite(question, estimand))
+            np.copyto(answers[:, :, i, j], reasons.refused(reasons.NO_MOMENT), where=infinite)
 
 
-def no_moment(loss: Loss, estimand: Estimand, what: str) -> NoEstimateError:
-    return NoEstimateError(
-        f"There is no {loss!r} {what} of {estimand}: a posterior expectation that it needs is infinite or undefined. "
-        "Use another loss, or a more informative prior."
-    )
-
-
-def linex_caveat(model: Model, prior: JointPrior, loss: Loss, estimand: Estimand) -> str | None:
-    """Return a warning's text if the loss is Linex and the prior alone does not make E exp(-qθ) finite."""
-    if not isinstance(loss, Linex) or isinstance(estimand, Reliability):
+def exponential_caveat(model: Model, prior: JointPrior, question: Question, estimand: Estimand) -> str | None:
+    """Return the end of a warning, if the question is about an E exp(c θ) that the prior alone does not make finite."""
+    kind, c = question
+    if kind != EXPONENTIAL or isinstance(estimand, Reliability):
         return None
     if isinstance(estimand, str):
         i = model.parameters.index(estimand)
         if any(i in span and one.parameters == (one.conjugate,) for one, span in zip(model.components, spans(model))):
             return None  # `Moments` settles it
         own = prior.each[i] if i < model._sticks else None
-        bounded = model.domains[i] == "weight" or (model.domains[i] != "real" and loss.q > 0)
-        if bounded or isinstance(own, priors.Normal) or (isinstance(own, priors.Gamma) and own.rate + loss.q > 0):
+        bounded = model.domains[i] == "weight" or (model.domains[i] != "real" and c < 0)
+        if bounded or isinstance(own, priors.Normal) or (isinstance(own, priors.Gamma) and own.rate > c):
             return None
-        cure = "a Normal prior" if own is None else f"a Gamma prior whose rate exceeds {-loss.q:g}"
+        cure = "a Normal prior" if own is None else f"a Gamma prior whose rate exceeds {c:g}"
         why = f"its prior, {own or 'flat'}, does not make it finite, as {cure} would"
-    elif loss.q > 0:
+    elif c < 0:
         return None
     else:
         why = "the quantity has no upper bound, and the prior alone does not make it finite"
     return (
-        f"The {loss!r} estimate of {estimand} may not exist. It needs E exp({-loss.q:g} * {estimand}), and {why}. "
+        f"may not exist. It needs E exp({c:g} * {estimand}), and {why}. "
         "The number given is finite even where the truth is not."
     )

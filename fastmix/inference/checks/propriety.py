@@ -8,11 +8,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
-from fastmix.inference.blocks import pack
 from fastmix.inference.checks.tails import Tails, never_falls, own_labels, prior_slopes, rays
-from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import spans
 from fastmix.models.model import Model
 from fastmix_kernels.checks.far_points import EARLIEST, LATEST, TRUNCATED, UNITS
@@ -135,7 +132,7 @@ def improper(tails: Tails) -> Flags:
 
 
 def refuse_improper(tails: Tails) -> None:
-    """`check_proper`, for a data set that is already packed."""
+    """Raise a `NoEstimateError` that names the parameter and the cause, if a posterior is recognised as improper."""
     for flags, blamed, cause in _faults(tails):
         if flags.any():
             model = tails.model
@@ -145,8 +142,3 @@ def refuse_improper(tails: Tails) -> None:
                 f"The posterior is improper: {cause}. Give {names} a proper prior that falls off there (such as "
                 f"{example}, on the scale of your data), or a known value."
             )
-
-
-def check_proper(model: Model, prior: JointPrior, data: LifeData) -> None:
-    """Raise a `NoEstimateError` that names the parameter and the cause, if the posterior is recognised as improper."""
-    refuse_improper(Tails(model, prior, pack(model, data)))

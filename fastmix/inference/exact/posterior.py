@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
@@ -16,16 +14,15 @@ from fastmix.inference.exact.conditions import (
     obstacle,
     refuse,
 )
-from fastmix.inference.exact.factors import Factored, factorise
-from fastmix.inference.exact.questions import Question, of_interval, of_loss, packed
+from fastmix.inference.exact.factors import Factored
+from fastmix.inference.exact.questions import of_interval, packed
+from fastmix.inference.exact.solution import Exact
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.posterior import Posterior
 from fastmix.inference.predictive import Predictive
-from fastmix.losses import Loss
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand
 from fastmix_kernels.exact.allocation import ALTERNATING, TOLERANCE
-from fastmix_kernels.exact.losses import LINEX
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 
@@ -67,8 +64,8 @@ class ExactPosterior(Posterior):
         self._series = as_series(series)
         block = pack(model, data)
         refuse(obstacle(model, prior, data))
-        self._factored = factorise(model, prior, block)
-        self._answers: dict[tuple[Question, Estimand | None], Floats] = {}
+        self._solution = solution = Exact(model, prior, block, 1, self._series, _GOAL)
+        self._factored = solution.factored
         if self._factored.fault[0] == reasons.IMPROPER:
             raise NoEstimateError(_impropriety(self._factored))
         if self._factored.fault[0] >= 0:
@@ -81,45 +78,6 @@ class ExactPosterior(Posterior):
                 f"The alternating series over {self._allocation.shared[0]} survivors cancels: its rounding error may "
                 f"exceed {TOLERANCE:g}. Use series='auto' or 'regrouped'."
             )
-
-    def _answer(self, question: Question, estimand: Estimand, part: int, what: str) -> float:
-        key, questions = (question, None if isinstance(estimand, str) else estimand), packed([question])
-        if key not in self._answers:
-            if isinstance(estimand, str):
-                found = parameters.answers(self._factored, questions, self._series, self._allocation)
-            else:
-                found = quantities.answers(self._factored, [estimand], questions, _GOAL)
-            self._answers[key] = found[0, :, 0]
-        value = self._answers[key][self.model.parameters.index(estimand) if isinstance(estimand, str) else 0, part]
-        if not math.isfinite(value):
-            raise NoEstimateError(self._explain(int(reasons.codes(value)), question, estimand, what))
-        return float(value)
-
-    def _explain(self, code: int, question: Question, estimand: Estimand, what: str) -> str:
-        if code == reasons.NO_MOMENT and isinstance(estimand, str):
-            order, decay = (limit[0, self.model.parameters.index(estimand)] for limit in self._factored.limits)
-            needs = f"E exp(-q {estimand}) is infinite for q <= {-decay:g}"
-            needs = needs if question[0] == LINEX else f"E {estimand}^-h is infinite for h >= {order:g}"
-            return f"For {estimand}, {what} does not exist: {needs}. Use another loss, or a more informative prior."
-        if code == reasons.NO_MOMENT:
-            return (
-                f"For {estimand}, {what} does not exist: a posterior expectation that it needs is infinite. "
-                "The median, AbsoluteError(), and the intervals need none."
-            )
-        if code == reasons.INFINITE:
-            return f"For {estimand}, {what} is infinite: so is the quantity, with too great a posterior probability."
-        return f"For {estimand}, {what} cannot be trusted: the quadrature did not converge. Use the method mcmc."
-
-    def _estimate(self, loss: Loss, estimand: Estimand) -> float:
-        return self._answer(of_loss(loss), estimand, 0, f"the estimate under {loss!r}")
-
-    def _risk(self, loss: Loss, estimand: Estimand) -> float:
-        return self._answer(of_loss(loss), estimand, 1, f"the risk under {loss!r}")
-
-    def _interval(self, level: float, kind: str, estimand: Estimand) -> tuple[float, float]:
-        question = of_interval(kind, level)
-        low, high = (self._answer(question, estimand, end, f"an end of the {kind} interval") for end in range(2))
-        return low, high
 
     def _predict(self, s: int, m: int) -> Predictive:
         return prediction.ExactPredictive(self._factored, s, m, self._series, _GOAL)

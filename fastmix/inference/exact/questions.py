@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fastmix import losses
 from fastmix_kernels.exact import losses as kinds
 from fastmix_kernels.exact.losses import Questions
 from fastmix_kernels.runtime.arrays import Floats
@@ -13,18 +12,11 @@ from fastmix_kernels.runtime.arrays import Floats
 #: A kind from `exact_losses`, and its constant.
 Question = tuple[int, float]
 
-_LOSSES = {
-    losses.SquaredError: kinds.SQUARED,
-    losses.Linex: kinds.LINEX,
-    losses.Entropy: kinds.ENTROPY,
-    losses.KLoss: kinds.K_LOSS,
-    losses.Precautionary: kinds.PRECAUTIONARY,
-    losses.AbsoluteError: kinds.ABSOLUTE,
-}
 
-
-def of_loss(loss: losses.Loss) -> Question:
-    return _LOSSES[type(loss)], float(getattr(loss, "q", getattr(loss, "h", 0.0)))
+def translated(question: tuple[int, float]) -> Question:
+    kind, constant = question
+    known = {0: kinds.SQUARED, 2: kinds.ENTROPY, 3: kinds.LINEX, 4: kinds.ABSOLUTE, 5: kinds.EQUAL_TAILED, 6: kinds.HPD}
+    return known[kind], -constant if kind in (2, 3) else constant
 
 
 def of_interval(kind: str, level: float) -> Question:

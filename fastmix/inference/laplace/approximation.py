@@ -1,26 +1,28 @@
-"""What Lindley's and Tierney and Kadane's methods share: from approximate expectations to estimates and risks."""
+"""What Lindley's and Tierney and Kadane's methods share: from approximate expectations to answers."""
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Sequence
 from typing import ClassVar, Protocol
 
 import numpy as np
 
-from fastmix import losses
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import FastmixWarning, NoEstimateError
+from fastmix.errors import FastmixError, NoEstimateError
 from fastmix.inference.blocks import pack
 from fastmix.inference.checks import propriety
-from fastmix.inference.checks.moments import Moments, linex_caveat, no_moment
+from fastmix.inference.checks.moments import Moments, exponential_caveat
 from fastmix.inference.checks.tails import Tails
-from fastmix.inference.estimator import Context, Estimator, Outcome
+from fastmix.inference.estimator import BayesEstimator, Context
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.posterior import Posterior
+from fastmix.inference.solution import Solution
 from fastmix.losses import Loss
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, Reliability
+from fastmix.quantities import Estimand, is_real, range_of
+from fastmix.questions import Answer, Question
 from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.maths.questions import LOG_MOMENTS, MOMENTS, POWER, needs_quantiles
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
@@ -40,14 +42,32 @@ class Expectations(Protocol):
     def log_exponential(self, c: float) -> Floats:
         """log E exp(c (θ - θ₀))."""
 
-    def mean_log(self) -> Floats:
-        """E log(θ / θ₀)."""
+    def log_cumulants(self) -> tuple[Floats, Floats]:
+        """E log(θ / θ₀) and Var log θ, as the derivatives of `log_power` at 0."""
 
     def cumulants(self) -> tuple[Floats, Floats]:
         """E (θ - θ₀) and the variance, as the derivatives of `log_exponential` at 0."""
 
 
-class Approximation:
+def _answer(e: Expectations, question: Question, real: bool) -> tuple[Floats, Floats]:
+    kind, constant = question
+    if kind == MOMENTS and real:
+        shift, variance = e.cumulants()
+        return e.centre + shift, variance
+    if kind == MOMENTS:
+        mean = e.centre * np.exp(e.log_power(1))
+        return mean, mean**2 * np.expm1(e.log_power(2) - 2 * e.log_power(1))
+    if kind == LOG_MOMENTS:
+        shift, variance = e.log_cumulants()
+        return e.centre * np.exp(shift), variance
+    if kind == POWER:
+        cumulant = e.log_power(constant)
+        return e.centre * np.exp(cumulant / constant), cumulant - constant * e.log_cumulants()[0]
+    cumulant = e.log_exponential(constant)
+    return e.centre + cumulant / constant, cumulant - constant * e.cumulants()[0]
+
+
+class Approximation(Solution):
     """One method's approximation of the posteriors of a block.
 
     Attributes
@@ -58,10 +78,10 @@ class Approximation:
 
     status: Floats
 
-    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
-        self.model, self.prior, self.block = model, prior, block
-        self.tails = Tails(model, prior, block)
-        self.moments = Moments(self.tails)
+    def __init__(self, tails: Tails) -> None:
+        super().__init__(tails.model, tails.prior, tails.block)
+        self._improper, self._moments = propriety.improper(tails), Moments(tails)
+        self._expectations: dict[Estimand, Expectations] = {}
 
     def expectations(self, estimand: Estimand) -> Expectations:
         raise NotImplementedError
@@ -70,110 +90,62 @@ class Approximation:
         """Return the error for a block of one whose status is a reason."""
         raise NotImplementedError
 
+    @np.errstate(all="ignore")
+    def answers(self, questions: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
+        out = np.full(
+            (2, self.block.batches, len(questions), len(estimands), WIDTH), reasons.refused(reasons.NO_MEDIAN)
+        )
+        for j, estimand in enumerate(estimands):
+            if estimand not in self._expectations:
+                self._expectations[estimand] = self.expectations(estimand)
+            e, real = self._expectations[estimand], is_real(self.model, estimand)
+            cause = reasons.refusals(np.where(e.centre == np.inf, reasons.INFINITE, reasons.BREAKDOWN))
+            for i, question in enumerate(questions):
+                if not needs_quantiles(question.kind):
+                    pair = np.array(_answer(e, question, real))
+                    out[:, :, i, j] = np.where(np.isfinite(pair) & np.isfinite(pair[0]), pair, cause)
+        self._moments.strike_out(questions, estimands, out)
+        status = np.where(self._improper, reasons.IMPROPER, self.status)[:, None, None]
+        return np.where(status < 0, out, reasons.refusals(status))
 
-def _domain(model: Model, estimand: Estimand) -> str:
-    if isinstance(estimand, str):
-        return model.domains[model.parameters.index(estimand)]
-    return "weight" if isinstance(estimand, Reliability) else "positive"
-
-
-def _mean_and_variance(e: Expectations, real: bool) -> tuple[Floats, Floats]:
-    """Return E (θ - θ₀) and the variance."""
-    if real:
-        return e.cumulants()
-    first = e.log_power(1)
-    return e.centre * np.expm1(first), (e.centre * np.exp(first)) ** 2 * np.expm1(e.log_power(2) - 2 * first)
-
-
-def _decide(e: Expectations, loss: Loss, real: bool) -> tuple[Floats, Floats]:
-    match loss:
-        case losses.SquaredError():
-            shift, variance = _mean_and_variance(e, real)
-            return e.centre + shift, variance
-        case losses.Linex(q):
-            shift = -e.log_exponential(-q) / q
-            return e.centre + shift, q * (e.cumulants()[0] - shift)
-        case losses.Entropy(h):
-            log_ratio = -e.log_power(-h) / h
-            return e.centre * np.exp(log_ratio), h * (e.mean_log() - log_ratio)
-        case losses.KLoss():
-            up, down = e.log_power(1), e.log_power(-1)
-            return e.centre * np.exp((up - down) / 2), 2 * np.expm1((up + down) / 2)
-    estimate = e.centre * np.exp(e.log_power(2) / 2)
-    return estimate, -2 * estimate * np.expm1(e.log_power(1) - e.log_power(2) / 2)
+    def decisions(self, loss: Loss, estimands: Sequence[Estimand], answers: Sequence[Answer]) -> tuple[Floats, Floats]:
+        """An expansion that has broken down may give an estimate outside its range, or a negative risk."""
+        estimate, risk = super().decisions(loss, estimands, answers)
+        lowest, highest = np.array([range_of(self.model, estimand) for estimand in estimands]).T[..., None]
+        outside, broken = (estimate <= lowest) | (estimate >= highest), reasons.refused(reasons.BREAKDOWN)
+        return np.where(outside, broken, estimate), np.where(outside | (risk < 0), broken, risk)
 
 
-def decisions(approximation: Approximation, e: Expectations, loss: Loss, estimand: Estimand) -> tuple[Floats, Floats]:
-    """Return the estimates and their risks, with a reason wherever one is missing or out of its range."""
-    model, status = approximation.model, approximation.status
-    domain = _domain(model, estimand)
-    if isinstance(loss, losses.AbsoluteError):
-        status = np.full_like(status, reasons.NO_MEDIAN)
-    no_estimate, no_risk = approximation.moments.infinite(loss, estimand)
-    status = np.where((status < 0) & no_estimate, reasons.NO_MOMENT, status)
-    if (status >= 0).all():
-        return reasons.refusals(status), reasons.refusals(status)
-    with np.errstate(all="ignore"):
-        estimate, risk = _decide(e, loss, domain == "real")
-    lowest, highest = -np.inf if domain == "real" else 0, 1 if domain == "weight" else np.inf
-    status = np.where((status < 0) & (e.centre == np.inf), reasons.INFINITE, status)
-    status = np.where((status < 0) & ~((estimate > lowest) & (estimate < highest)), reasons.BREAKDOWN, status)
-    estimate = np.where(status < 0, estimate, reasons.refusals(status))
-    status = np.where((status < 0) & no_risk, reasons.NO_MOMENT, status)
-    status = np.where((status < 0) & ~((risk >= 0) & (risk < np.inf)), reasons.BREAKDOWN, status)
-    return estimate, np.where(status < 0, risk, reasons.refusals(status))
-
-
-class ApproximateEstimator(Estimator):
+class ApproximateEstimator(BayesEstimator):
     approximation: ClassVar[type[Approximation]]
 
-    def run(self, block: Block, context: Context) -> Outcome:
-        assert self.prior is not None
-        request, approximation = self.request, self.approximation(self.model, self.prior, block)
-        approximation.status[propriety.improper(approximation.tails)] = reasons.IMPROPER
-        out = np.empty((2, block.batches, len(request.losses), len(request.estimands), WIDTH))
-        for j, estimand in enumerate(request.estimands):
-            expectations = approximation.expectations(estimand)
-            for i, loss in enumerate(request.losses):
-                out[:, :, i, j] = decisions(approximation, expectations, loss, estimand)
-        estimate, risk = out.reshape(2, block.batches, -1, WIDTH)
-        return Outcome(estimate, risk, *np.empty((2, block.batches, 0, WIDTH)))
+    def solve(self, block: Block, context: Context) -> Solution:
+        return self.approximation(Tails(self.model, self.prior, block))
 
 
 class ApproximatePosterior(Posterior):
-    _approximation_type: ClassVar[type[Approximation]]
+    _approximation: ClassVar[type[Approximation]]
     _kinds = ()
 
     def __init__(self, model: Model, data: LifeData, prior: JointPrior) -> None:
         super().__init__(model, data, prior)
-        propriety.check_proper(model, prior, data)
-        self._approximation = self._approximation_type(model, prior, pack(model, data))
-        if self._approximation.status[0, 0] >= 0:
-            raise self._approximation.refusal(data)
-        self._expectations: dict[Estimand, Expectations] = {}
+        tails = Tails(model, prior, pack(model, data))
+        propriety.refuse_improper(tails)
+        self._solution = solution = self._approximation(tails)
+        if solution.status[0, 0] >= 0:
+            raise solution.refusal(data)
 
-    def _answer(self, loss: Loss, estimand: Estimand, what: str) -> float:
-        if estimand not in self._expectations:
-            self._expectations[estimand] = self._approximation.expectations(estimand)
-        value = decisions(self._approximation, self._expectations[estimand], loss, estimand)[what == "risk"][0, 0]
-        code, subject = reasons.codes(value), f"the {loss!r} {what} of {estimand}"
+    def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
         if code == reasons.NO_MEDIAN:
-            raise self._lacks(f"median for {loss!r}")
-        if code == reasons.NO_MOMENT:
-            raise no_moment(loss, estimand, what)
+            return self._lacks("median")
         if code == reasons.INFINITE:
-            raise NoEstimateError(f"{estimand} is infinite at the point that the method {self.method} expands about.")
-        if code >= 0:
-            raise NoEstimateError(
-                f"The method {self.method} broke down for {subject}: it gives a negative moment, a value out of range "
-                "or no mode. The posterior is too far from normal: use method='exact' or 'mcmc'."
-            )
-        if caveat := linex_caveat(self.model, self._prior, loss, estimand):
-            warnings.warn(caveat, FastmixWarning, stacklevel=6)
-        return float(value)
+            return NoEstimateError(f"{estimand} is infinite at the point that the method {self.method} expands about.")
+        if code == reasons.NO_MOMENT:
+            return super()._refusal(code, needs, estimand, what)
+        return NoEstimateError(
+            f"For {estimand}, the method {self.method} broke down in {what}: it gives a negative moment, a value out "
+            "of range or no mode. The posterior is too far from normal: use the method exact, quadrature or mcmc."
+        )
 
-    def _estimate(self, loss: Loss, estimand: Estimand) -> float:
-        return self._answer(loss, estimand, "estimate")
-
-    def _risk(self, loss: Loss, estimand: Estimand) -> float:
-        return self._answer(loss, estimand, "risk")
+    def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
+        return exponential_caveat(self.model, self._prior, question, estimand)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError, NoEstimateError
-from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.checks.tails import Tails
 from fastmix.inference.laplace.approximation import (
     ApproximateEstimator,
     ApproximatePosterior,
@@ -14,11 +14,9 @@ from fastmix.inference.laplace.approximation import (
 from fastmix.inference.likelihoods import climbing_model, likelihood_model
 from fastmix.inference.optimise.endings import no_estimate
 from fastmix.inference.optimise.maximum import maximise_block
-from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
 from fastmix_kernels.laplace import lindley
 from fastmix_kernels.likelihood.mixture import MAX_THIRD_ORDER_SIZE
-from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.maths.cholesky import EDGE
 from fastmix_kernels.optimise.newton import BOUNDARY
 from fastmix_kernels.runtime import reasons
@@ -41,16 +39,17 @@ class _Expansion:
     def log_exponential(self, c: float) -> Floats:
         return np.log1p(c * self.own[0] + c * c / 2 * self.own[1])
 
-    def mean_log(self) -> Floats:
-        return self.shift
+    def log_cumulants(self) -> tuple[Floats, Floats]:
+        return self.shift, self.variance - self.shift**2
 
     def cumulants(self) -> tuple[Floats, Floats]:
         return self.own[0], self.own[1] - self.own[0] ** 2
 
 
 class Lindley(Approximation):
-    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
-        super().__init__(model, prior, block)
+    def __init__(self, tails: Tails) -> None:
+        super().__init__(tails)
+        model, prior, block = self.model, self.prior, self.block
         if (size := len(model.parameters)) > MAX_THIRD_ORDER_SIZE:
             raise ModelError(
                 f"Lindley's method has a limit of {MAX_THIRD_ORDER_SIZE} parameters, not {size}: use mcmc."
@@ -83,4 +82,4 @@ class LindleyPosterior(ApproximatePosterior):
     """Posterior expectations by Lindley's approximation. It gives no intervals, medians or predictions."""
 
     method = "lindley"
-    _approximation_type = Lindley
+    _approximation = Lindley

@@ -4,7 +4,8 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
-from fastmix.inference.joint_prior import JointPrior, joint_prior
+from fastmix.inference.checks.tails import Tails
+from fastmix.inference.joint_prior import joint_prior
 from fastmix.inference.laplace.approximation import (
     ApproximateEstimator,
     ApproximatePosterior,
@@ -13,10 +14,8 @@ from fastmix.inference.laplace.approximation import (
 )
 from fastmix.inference.likelihoods import climbing_model
 from fastmix.inference.optimise.maximum import maximise_block, starts_for
-from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
 from fastmix_kernels.laplace import tierney_kadane
-from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 
@@ -75,16 +74,17 @@ class _Ratios:
     def log_exponential(self, c: float) -> Floats:
         return self._log_moment(c, exponential=not self.real)
 
-    def mean_log(self) -> Floats:
-        return self._cumulants(exponential=False)[0]
+    def log_cumulants(self) -> tuple[Floats, Floats]:
+        return self._cumulants(exponential=False)
 
     def cumulants(self) -> tuple[Floats, Floats]:
         return self._cumulants(exponential=not self.real)
 
 
 class TierneyKadane(Approximation):
-    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
-        super().__init__(model, prior, block)
+    def __init__(self, tails: Tails) -> None:
+        super().__init__(tails)
+        model, prior, block = self.model, self.prior, self.block
         fits = maximise_block(model, block, polish=False)
         own, flat = prior.terms(model, of_coordinates=False), joint_prior(model, "uniform").terms(model, True)
         self.integrand = tierney_kadane.Integrand(own, flat, target(model, model.parameters[0]), None, False)
@@ -111,4 +111,4 @@ class TierneyKadanePosterior(ApproximatePosterior):
     """Posterior expectations by Tierney and Kadane's approximation. It gives no intervals, medians or predictions."""
 
     method = "tierney-kadane"
-    _approximation_type = TierneyKadane
+    _approximation = TierneyKadane

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +11,11 @@ import numpy as np
 
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import FastmixWarning, NoEstimateError
+from fastmix.errors import FastmixError, FastmixWarning, NoEstimateError
 from fastmix.extras import require
 from fastmix.inference.blocks import pack
 from fastmix.inference.checks import propriety
-from fastmix.inference.checks.moments import Moments, linex_caveat, no_moment
+from fastmix.inference.checks.moments import exponential_caveat
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.mcmc import diagnostics
@@ -22,15 +23,16 @@ from fastmix.inference.mcmc.landscape import MAX_UNPOOLED_ROWS, Landscape
 from fastmix.inference.mcmc.prediction import DrawnPredictive
 from fastmix.inference.mcmc.samplers import checked_plan
 from fastmix.inference.mcmc.sampling import sample, unswitch
-from fastmix.inference.mcmc.summaries import Draws, repeats
+from fastmix.inference.mcmc.solution import Drawn
 from fastmix.inference.posterior import Posterior
 from fastmix.inference.predictive import Predictive
-from fastmix.losses import Loss
 from fastmix.machine import cores
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_real, values_at
+from fastmix.questions import Question
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 
 #: Where the quick estimate of the ESS is below this, the diagnostics are worked out at once, to warn if need be.
 _SUSPECT_ESS = 4 * diagnostics.LEAST_ESS
@@ -84,8 +86,8 @@ class McmcPosterior(Posterior):
         if landscape.spiked:
             warnings.warn(_SPIKED, FastmixWarning, stacklevel=3)
         self._ordered = unswitch(landscape, u, follow_prior=True)
-        self._u, self._latest, self._moments = u, landscape.latest, Moments(tails)
-        self._samples: dict[Estimand, Draws] = {}
+        self._u, self._latest = u, landscape.latest
+        self._solution = Drawn(tails, np.full((1, WIDTH), -1), {(0, 0): (self._flat, self._latest)})
         suspect = not sampled.rough_ess >= max(_SUSPECT_ESS, 200 * self._plan.chains)
         if suspect and (complaint := self._complaint()):
             warnings.warn(complaint, FastmixWarning, stacklevel=3)
@@ -139,53 +141,21 @@ class McmcPosterior(Posterior):
     def _flat(self) -> Floats:
         return self._u.reshape(len(self._u), -1)
 
-    @cached_property
-    def _repeats(self) -> Floats:
-        return repeats(self._flat)
-
     def _values(self, estimand: Estimand) -> Floats:
         return (
             self.draws[estimand].ravel() if isinstance(estimand, str) else values_at(self.model, estimand, self._flat)
         )
 
-    def _sample(self, estimand: Estimand) -> Draws:
-        if estimand not in self._samples:
-            self._samples[estimand] = Draws(self._values(estimand), self._repeats)
-        return self._samples[estimand]
-
-    def _checked(self, value: Any, subject: str) -> float:
-        code = reasons.codes(value)
+    def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
         if code == reasons.DOMINATED:
-            raise NoEstimateError(
-                f"A few draws dominate {subject}, so the expectation behind it is infinite or out of the sampler's "
-                "reach. Use another loss, such as AbsoluteError(), more draws, or a more informative prior."
+            return NoEstimateError(
+                f"A few draws dominate {what} for {estimand}, so the expectation behind it is infinite or out of the "
+                "sampler's reach. Use another loss, such as AbsoluteError(), more draws, or a more informative prior."
             )
-        if code >= 0:
-            cause = "is infinite" if code == reasons.INFINITE else "cannot be evaluated"
-            raise NoEstimateError(f"There is no value for {subject}: the quantity {cause} at too many draws.")
-        return float(value)
+        return super()._refusal(code, needs, estimand, what)
 
-    def _answer(self, loss: Loss, estimand: Estimand, what: str) -> float:
-        if self._moments.infinite(loss, estimand)[what == "risk"].any():
-            raise no_moment(loss, estimand, what)
-        value = self._sample(estimand).decide(loss)[what == "risk"]
-        if reasons.codes(value) == reasons.NO_MOMENT:
-            raise no_moment(loss, estimand, what)
-        found = self._checked(value, f"the {loss!r} {what} of {estimand}")
-        if caveat := linex_caveat(self.model, self._prior, loss, estimand):
-            warnings.warn(caveat, FastmixWarning, stacklevel=6)
-        return found
-
-    def _estimate(self, loss: Loss, estimand: Estimand) -> float:
-        return self._answer(loss, estimand, "estimate")
-
-    def _risk(self, loss: Loss, estimand: Estimand) -> float:
-        return self._answer(loss, estimand, "risk")
-
-    def _interval(self, level: float, kind: str, estimand: Estimand) -> tuple[float, float]:
-        ends = self._sample(estimand).interval(level, kind)
-        low, high = (self._checked(end, f"an end of the {kind} interval of {estimand}") for end in ends)
-        return low, high
+    def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
+        return exponential_caveat(self.model, self._prior, question, estimand)
 
     def _predict(self, s: int, m: int) -> Predictive:
         return DrawnPredictive(self.model, self._flat, self._latest, s, m)

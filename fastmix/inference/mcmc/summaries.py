@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fastmix import losses
-from fastmix.losses import Loss
+from fastmix.questions import Question
+from fastmix_kernels.maths import questions as kinds
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Flags, Floats
 
@@ -54,41 +54,44 @@ class Draws:
         terms = np.expm1(z - shift)
         return shift[..., 0] + np.log1p(terms.mean(axis=-1)), self._dominated(terms + 1)
 
-    def _decide(self, loss: Loss) -> tuple[Floats, Floats, Flags, Flags]:
-        """Return the estimate and the risk, and whether a few draws dominate each."""
-        match loss:
-            case losses.SquaredError():
+    def _answer(self, question: Question) -> tuple[Floats, Floats, Flags, Flags]:
+        """Return the centre and the spread, and whether a few draws dominate each."""
+        match question:
+            case (kinds.MOMENTS, _):
                 mean, gaps = self._plain
                 squares = gaps * gaps
                 return mean, squares.mean(axis=-1), self._dominated(abs(self._values)), self._dominated(squares)
-            case losses.Linex(q):
+            case (kinds.EXPONENTIAL, c):
+                q = -c
                 mean, gaps = self._plain
                 cumulant, few = self._cumulant(-q * gaps)
                 # A far draw can swamp the mean, and with it the digits of the difference.
                 direct = self._cumulant(-q * (self._values - self._sorted[..., :1]))[0] if (cumulant > 1e3).any() else 0
                 estimate = np.where(cumulant > 1e3, self._sorted[..., 0] - direct / q, mean - cumulant / q)
                 return estimate, cumulant, few, self._dominated(abs(self._values))
-            case losses.Entropy(h):
+            case (kinds.POWER, k):
+                h = -k
                 cumulant, few = self._cumulant(-h * self._logs[1])
                 return np.exp(self._logs[0] - cumulant / h), cumulant, few, few
-            case losses.KLoss():
-                (up, few), (down, fewer) = self._cumulant(self._logs[1]), self._cumulant(-self._logs[1])
-                return np.exp(self._logs[0] + (up - down) / 2), 2 * np.expm1((up + down) / 2), few | fewer, few
-            case losses.Precautionary():
-                mean, gaps = self._plain
-                variance, few = (gaps * gaps).mean(axis=-1), self._dominated(self._values**2)
-                estimate = np.sqrt(mean * mean + variance)
-                return estimate, 2 * variance / (estimate + mean), few, few
+            case (kinds.LOG_MOMENTS, _):
+                mean, gaps = self._logs
+                return (
+                    np.exp(mean),
+                    (gaps * gaps).mean(axis=-1),
+                    np.zeros(mean.shape, bool),
+                    self._dominated(gaps * gaps),
+                )
         median = self._quantile(0.5)
         distances = abs(self._values - median[..., None])
         return median, distances.mean(axis=-1), np.zeros(median.shape, bool), self._dominated(distances)
 
     @np.errstate(all="ignore")
-    def decide(self, loss: Loss) -> tuple[Floats, Floats]:
-        """Return the Bayes estimates and their risks."""
-        estimate, risk, few, few_for_risk = self._decide(loss)
+    def answer(self, question: Question) -> tuple[Floats, Floats]:
+        if question.kind > kinds.MEDIAN:
+            return tuple(self.interval(question.constant, "hpd" if question.kind == kinds.HPD else ""))
+        estimate, risk, few, few_for_risk = self._answer(question)
         status = np.where(few, reasons.DOMINATED, -1)
-        unbounded = reasons.INFINITE if isinstance(loss, losses.AbsoluteError) else reasons.NO_MOMENT
+        unbounded = reasons.INFINITE if question.kind == kinds.MEDIAN else reasons.NO_MOMENT
         status = np.where(np.isfinite(estimate), status, unbounded)
         status = np.where(np.isnan(self._sorted[..., -1]), reasons.NUMERICAL, status)
         estimate = np.where(status < 0, estimate, reasons.refusals(status))

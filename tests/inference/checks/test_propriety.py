@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 
 import fastmix as fm
-from fastmix.inference.checks.moments import linex_caveat
-from fastmix.inference.checks.propriety import check_proper, improper
+from fastmix.inference.blocks import pack
+from fastmix.inference.checks.moments import exponential_caveat
+from fastmix.inference.checks.propriety import improper, refuse_improper
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import joint_prior
 from fastmix.models.model import as_model
+from fastmix.questions import exponential, moments
 from fastmix.simulation import Simulator, StoppingRule
 
 TIMES = np.array([0.4, 0.7, 1.1, 1.3, 1.9, 2.6, 4.1])
@@ -24,7 +26,7 @@ GLE = "GeneralizedLinearExponential()"
 
 def check(model, prior, data):
     model = as_model(model)
-    return check_proper(model, joint_prior(model, prior), data)
+    return refuse_improper(Tails(model, joint_prior(model, prior), pack(model, data)))
 
 
 @pytest.mark.parametrize(
@@ -109,6 +111,6 @@ def test_linex_is_questioned_only_where_the_prior_gives_no_guarantee():
     model = as_model(GLE)
     prior = joint_prior(model, {"alpha": "Normal(1, 1)", "theta": "LogNormal(0, 1)", "lam": "Gamma(4, 4)"})
     asked = [("alpha", -5), ("theta", -0.1), ("theta", 5), ("lam", -2), ("lam", -4), (fm.Reliability(1), -5)]
-    caveats = [linex_caveat(model, prior, fm.Linex(q), of) for of, q in [*asked, (fm.Hazard(1), -1)]]
+    caveats = [exponential_caveat(model, prior, exponential(-q), of) for of, q in [*asked, (fm.Hazard(1), -1)]]
     assert [text is not None for text in caveats] == [False, True, False, False, True, False, True]
-    assert "lam" in caveats[4] and linex_caveat(model, prior, fm.SquaredError(), "theta") is None
+    assert "lam" in caveats[4] and exponential_caveat(model, prior, moments(), "theta") is None
