@@ -65,14 +65,15 @@ _HOMES = {
     "inference.mle": "mle mps",
     "inference.bayes": "posterior",
     "losses": "AbsoluteError Balanced DeGroot Entropy KLoss Linex Precautionary SquaredError SquaredLogError",
-    "quantities": "Expression Given Hazard MeanLife MeanResidualLife Quantile Reliability ReversedHazard StressStrength",
+    "quantities": "Expression Given Hazard MeanLife MeanResidualLife Quantile "
+    "Reliability ReversedHazard StressStrength",
     "schemes": "AdaptiveProgressive BinomialRemovals Complete FirstFailure GeneralProgressive "
     "GeneralizedProgressiveHybrid Groups HybridI HybridII Inspections Progressive ProgressiveHybridI "
     "ProgressiveHybridII RandomCensoring TypeI TypeII UnifiedHybrid",
     "study.study": "Study load_results",
 }
 _MODULES = {"datasets": "published.datasets", "plots": "plots", "priors": "priors"}
-__all__ = sorted(["__version__", *_MODULES, *" ".join(_HOMES.values()).split()])  # noqa: PLE0605
+__all__ = sorted(["__version__", *_MODULES, *" ".join(_HOMES.values()).split()])
 
 
 def __getattr__(name: str) -> Any:
