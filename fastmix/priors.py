@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fastmix import spelling
 from fastmix.errors import ModelError
 
-__all__ = ["Beta", "Dirichlet", "Gamma", "LogNormal", "Normal"]
+__all__ = ["Beta", "Dirichlet", "Gamma", "InverseGamma", "LogNormal", "Normal"]
 
 
 class Prior(spelling.Spelled):
@@ -28,6 +28,18 @@ class Gamma(Prior):
     def __post_init__(self) -> None:
         self._settle("shape", spelling.nonnegative)
         self._settle("rate", spelling.nonnegative)
+
+
+@dataclass(frozen=True, repr=False)
+class InverseGamma(Prior):
+    """Density proportional to θ^(-shape - 1) exp(-scale / θ): 1 / θ is Gamma(shape, scale)."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._settle("shape", spelling.positive)
+        self._settle("scale", spelling.positive)
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,4 +91,4 @@ class LogNormal(Prior):
         self._settle("sigma", spelling.positive)
 
 
-PRIORS = {prior.__name__: prior for prior in (Gamma, Beta, Dirichlet, Normal, LogNormal)}
+PRIORS = {prior.__name__: prior for prior in (Gamma, InverseGamma, Beta, Dirichlet, Normal, LogNormal)}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastmix import spelling
+from fastmix import expressions, spelling
 from fastmix.errors import ModelError, unknown
 from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
@@ -74,7 +74,52 @@ class MeanLife(Quantity):
         return targets.Target(targets.MEAN_LIFE, 0.0)
 
 
-QUANTITIES = {kind.__name__: kind for kind in (Reliability, Hazard, ReversedHazard, Quantile, MeanLife)}
+class MeanResidualLife(_AtTime):
+    """The mean life left to a unit that has survived to `t`: E(x - t | x > t).
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> fit = fm.mle(fm.Exponential(), fm.LifeData([1.0, 2.0, 6.0]))
+    >>> round(fit.estimate(of=MeanResidualLife(5)), 6)
+    3.0
+    """
+
+    def _target(self) -> targets.Target:
+        return targets.Target(targets.MEAN_RESIDUAL_LIFE, math.log(self.t))
+
+
+@dataclass(frozen=True, repr=False)
+class Expression(Quantity):
+    """A formula in the parameters, with the functions of family formulas. It is parsed and never run.
+
+    It counts as positive, or as a probability, where its form shows that; then its intervals stay in that range.
+    Otherwise it may be negative, and losses that need its log do not apply. A parameter whose name is not a plain word
+    stands in quotes.
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> fit = fm.mle(fm.Exponential(), fm.LifeData([1.0, 2.0, 6.0]))
+    >>> round(fit.estimate(of=Expression("1 / rate - 5")), 6)
+    -2.0
+    """
+
+    text: str
+
+    def __post_init__(self) -> None:
+        self._settle("text", expressions.checked_text)
+
+
+QUANTITIES = {
+    kind.__name__: kind
+    for kind in (Reliability, Hazard, ReversedHazard, Quantile, MeanLife, MeanResidualLife, Expression)
+}
+_FORMULA_KINDS = {
+    expressions.UNIT: targets.UNIT_FORMULA,
+    expressions.POSITIVE: targets.POSITIVE_FORMULA,
+    expressions.REAL: targets.REAL_FORMULA,
+}
 #: A parameter's name, or a quantity. Its `str` is its key in a table.
 Estimand = str | Quantity
 
@@ -89,23 +134,33 @@ def as_estimand(model: Model, of: Estimand) -> Estimand:
         if of not in model.parameters:
             raise ModelError(unknown("parameter or quantity", of, [*model.parameters, *QUANTITIES]))
         return of
-    return as_quantity(of)
+    quantity = as_quantity(of)
+    if isinstance(quantity, Expression):
+        expressions.range_of(model, quantity.text)  # which refuses an unknown name
+    if isinstance(quantity, MeanResidualLife) and quantity.t >= model._support[1]:
+        raise ModelError(f"There is no {quantity}: under {model!r} no unit survives past {model._support[1]:g}.")
+    return quantity
 
 
 def target(model: Model, estimand: Estimand) -> targets.Target:
     """Return an estimand as kernels take it."""
     if isinstance(estimand, str):
         return targets.Target(targets.PARAMETER, float(model.parameters.index(estimand)))
+    if isinstance(estimand, Expression):
+        kind = _FORMULA_KINDS[range_of(model, estimand)]
+        return targets.Target(kind, float(expressions.address(model, estimand.text)))
     return estimand._target()
 
 
 def is_real(model: Model, estimand: Estimand) -> bool:
     """Whether an estimand may be negative."""
-    return isinstance(estimand, str) and model.domains[model.parameters.index(estimand)] == "real"
+    return range_of(model, estimand)[0] < 0
 
 
 def range_of(model: Model, estimand: Estimand) -> tuple[float, float]:
     """Return an estimand's least and greatest value."""
+    if isinstance(estimand, Expression):
+        return expressions.range_of(model, estimand.text)
     domain = model.domains[model.parameters.index(estimand)] if isinstance(estimand, str) else None
     probability = domain == "weight" or isinstance(estimand, Reliability)
     return -math.inf if domain == "real" else 0.0, 1.0 if probability else math.inf
@@ -118,13 +173,15 @@ def is_quantity(estimand: Estimand) -> bool | None:
 
 def slots_for(model: Model, estimand: Estimand, order: int = 0) -> set[int]:
     """Return the slots that the kernels need for an estimand: `target_value` for order 0, else `target_jet`."""
-    if isinstance(estimand, str):
+    if isinstance(estimand, str | Expression):
         return set()
     slots = {DENSITY + order, SURVIVAL + order} if order else set()
     if isinstance(estimand, Quantile):
         return slots | {*model._inverse_slots, *([DENSITY] if order else [])}
     if isinstance(estimand, MeanLife):
         return slots | set(model._mean_slots)
+    if isinstance(estimand, MeanResidualLife):
+        return slots | {*model._mean_slots, SURVIVAL, LOG_HAZARD}
     more: dict[type, set[int]] = {Hazard: {LOG_HAZARD}, ReversedHazard: {DENSITY, LOG_CUMULATIVE}}
     return slots | {SURVIVAL} | more.get(type(estimand), set())
 
@@ -136,5 +193,5 @@ def values_at(model: Model, estimand: Estimand, u: ArrayLike) -> Floats:
         return model._values(u)[model.parameters.index(estimand)]
     batches = to_lanes(u)
     out = np.empty((len(batches), batches.shape[2]))
-    targets.evaluate_target(model._packed(*sorted(slots_for(model, estimand))), estimand._target(), batches, out)
+    targets.evaluate_target(model._packed(*sorted(slots_for(model, estimand))), target(model, estimand), batches, out)
     return out.ravel()[: u.shape[1]]

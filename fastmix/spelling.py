@@ -120,6 +120,8 @@ class _Reader:
                 return -number if isinstance(sign, ast.USub) else number
             case ast.List(items) | ast.Tuple(items):
                 return [self.value(item) for item in items]
+            case ast.Dict(keys, values) if all(isinstance(key, ast.Constant) for key in keys):
+                return self.mapping([getattr(key, "value", None) for key in keys], values)
             case ast.BinOp(left, ast.Mult() | ast.Add() | ast.Div() as operation, right):
                 return self.combine(self.value(left), operation, self.value(right))
             case ast.Call(ast.Name(name), arguments, keywords) if all(keyword.arg for keyword in keywords):
@@ -129,6 +131,11 @@ class _Reader:
         raise ModelError(
             f"Cannot read {ast.unparse(node)!r:.80} in the {self.what}: it may hold names, numbers, text and lists."
         )
+
+    def mapping(self, keys: list[Any], values: list[ast.expr]) -> dict[str, Any]:
+        if not all(isinstance(key, str) for key in keys) or len(set(keys)) < len(keys):
+            raise ModelError(f"The keys of a dict in the {self.what} must be text, and differ: not {keys!r:.80}.")
+        return {key: self.value(value) for key, value in zip(keys, values)}
 
     def combine(self, left: Any, operation: ast.operator, right: Any) -> Any:
         match left, operation, right:

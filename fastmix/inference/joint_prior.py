@@ -15,8 +15,8 @@ from fastmix_kernels.likelihood import prior_density
 
 _NAMED = {"jeffreys": priors.Gamma(0, 0), "uniform": priors.Gamma(1, 0)}
 _SUITED = {
-    "positive": (priors.Gamma, priors.LogNormal, priors.Normal),
-    "nonnegative": (priors.Gamma, priors.LogNormal, priors.Normal),
+    "positive": (priors.Gamma, priors.InverseGamma, priors.LogNormal, priors.Normal),
+    "nonnegative": (priors.Gamma, priors.InverseGamma, priors.LogNormal, priors.Normal),
     "real": (priors.Normal,),
 }
 PriorLike = str | Mapping[str, Prior | str]
@@ -36,6 +36,8 @@ class JointPrior:
             match prior:
                 case priors.Gamma(shape, rate):
                     terms.append((prior_density.GAMMA, shape - less, rate, 0.0))
+                case priors.InverseGamma(shape, scale):
+                    terms.append((prior_density.INVERSE_GAMMA, shape + less, scale, 0.0))
                 case priors.LogNormal(mu, sigma):
                     terms.append((prior_density.GAUSSIAN, mu, 1 / sigma / sigma, -less))
                 case priors.Normal(mean, sd) if domain != "real":

@@ -10,8 +10,9 @@ from fastmix_kernels.runtime.vectors import Vectors
 
 #: One coordinate's log prior: a form with two constants a and b, plus `tilt` times u.
 TERM = np.dtype([("form", np.int64), ("a", np.float64), ("b", np.float64), ("tilt", np.float64)])
-#: The forms: a u - b exp(u);  -b (u - a)² / 2;  -b (exp(u) - a)² / 2;  a log sigmoid(u) + b log sigmoid(-u).
-GAMMA, GAUSSIAN, GAUSSIAN_IN_VALUE, BETA = range(4)
+#: The forms: a u - b exp(u);  -b (u - a)² / 2;  -b (exp(u) - a)² / 2;  a log sigmoid(u) + b log sigmoid(-u);
+#: -a u - b exp(-u).
+GAMMA, GAUSSIAN, GAUSSIAN_IN_VALUE, BETA, INVERSE_GAMMA = range(5)
 
 
 @inner
@@ -22,6 +23,9 @@ def add_log_prior(prior: np.ndarray, u: Vectors, order: int, jet: Vectors) -> No
         if form == GAMMA:
             bend = where(splat(b) != 0, -b * exp(x), 0)
             value, slope = a * x + bend, a + bend
+        elif form == INVERSE_GAMMA:
+            bend = -b * exp(-x)
+            value, slope = bend - a * x, -bend - a
         elif form == GAUSSIAN:
             value, slope, bend = -0.5 * b * (x - a) * (x - a), b * (a - x), splat(-b)
         elif form == GAUSSIAN_IN_VALUE:
