@@ -83,8 +83,10 @@ def warmup(
 ) -> None:
     """Compile ahead, for a container or a cluster: by default every method, for every built-in family."""
     began, models = time.monotonic(), [as_model(text) for text in model] if model else _usual_models()
-    if not cache.writable(cache.folders()[0]):
-        raise FastmixError(f"Cannot write to {cache.folders()[0]}: set FASTMIX_CACHE_DIR to a folder for the cache.")
+    if not cache.trusted(folder := cache.chosen_folder()):
+        raise FastmixError(cache.distrust(folder))
+    if not cache.writable(folder):
+        raise FastmixError(f"Cannot write to {folder}: set FASTMIX_CACHE_DIR to a folder for the cache.")
     for one in models:
         if not quiet:
             say(repr(one))
@@ -92,4 +94,4 @@ def warmup(
             for use in _uses(one):
                 with contextlib.suppress(FastmixError):  # a method that does not suit the model needs no code
                     use()
-    print(f"The compiled code is in {cache.folders()[0]} ({time.monotonic() - began:.0f} s).")
+    print(f"The compiled code is in {folder} ({time.monotonic() - began:.0f} s).")

@@ -10,6 +10,7 @@ from typing import Any
 from fastmix import spelling
 from fastmix.errors import ModelError, unknown
 from fastmix_kernels.likelihood.records import MAX_FAMILY_PARAMETERS
+from fastmix_kernels.runtime.slots import CUMULATIVE, LOG_CUMULATIVE_JET, SURVIVAL
 
 MAX_FORMULA = 1000
 DOMAINS = ("positive", "nonnegative", "real")
@@ -33,6 +34,11 @@ class Formula:
     @property
     def log_support(self) -> tuple[float, float]:
         return math.log(self.support[0]) if self.support[0] else -math.inf, math.log(self.support[1])
+
+
+def derivative_order(slot: int) -> int:
+    """Return the order of the derivatives that a slot gives with its value."""
+    return slot % SURVIVAL if slot < CUMULATIVE else 2 * (slot == LOG_CUMULATIVE_JET)
 
 
 def _is_name(name: Any) -> bool:

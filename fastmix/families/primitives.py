@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 
 from fastmix_kernels.maths import elementary, special
-from fastmix_kernels.maths.incomplete_gamma import log_gamma_sf
+from fastmix_kernels.maths.incomplete_gamma import log_gamma_sf, log_gamma_sf_slopes
 from fastmix_kernels.runtime.lanes import minimum, where
 
 
@@ -67,8 +67,9 @@ def _incomplete_gamma(order: int) -> Any:
     def in_shape(a: Any, t: Any) -> Any:
         return _GAMMA_ORDERS[order + 1](a, t)
 
-    sign = None if order else -1
-    return primitive(f"LogGammaSf{order}", lambda a, t: log_gamma_sf(a, t)[order], in_shape, in_time, sign=sign)
+    if order == 0:
+        return primitive("LogGammaSf", log_gamma_sf, in_shape, in_time, sign=-1)
+    return primitive(f"LogGammaSf{order}", lambda a, t: log_gamma_sf_slopes(a, t)[order - 1], in_shape, in_time)
 
 
 _GAMMA_ORDERS: list[Any] = [_incomplete_gamma(order) for order in range(4)]

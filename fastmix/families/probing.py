@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fastmix.errors import ModelError
-from fastmix.families.formula import Formula
+from fastmix.families.formula import Formula, derivative_order
 from fastmix.families.slots import slot_address
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
@@ -25,10 +25,11 @@ def _probes(formula: Formula) -> Floats:
 
 
 def evaluate(formula: Formula, slot: int, u: Floats, rows: Floats) -> Floats:
-    """Return a slot's values [rows, 8] at the coordinates `u` [parameters, 8]."""
-    out = np.array(np.broadcast_to(rows.reshape(len(rows), -1), (len(rows), WIDTH)), order="C")
+    """Return a slot's outputs, row after row, as [rows × outputs, 8], at the coordinates `u` [parameters, 8]."""
+    rows = np.array(np.broadcast_to(rows.reshape(len(rows), -1), (len(rows), WIDTH)), order="C")
+    out = np.empty((len(rows) * math.comb(len(u) + derivative_order(slot), len(u)), WIDTH))
     address = slot_address(formula, (True,) * len(u), slot)
-    _SLOT(address)(u.ctypes.data, 0, out.ctypes.data, 0, len(out), out.ctypes.data)
+    _SLOT(address)(u.ctypes.data, 0, rows.ctypes.data, 0, len(rows), out.ctypes.data)
     return out
 
 

@@ -20,6 +20,7 @@ _NORMAL_TAIL = (-3.9886338590692045e-10, -2.8233272215141205e-10, 4.500725392479
 # fmt: on
 _BERNOULLI = {2: 1 / 6, 4: -1 / 30, 6: 1 / 42, 8: -1 / 30, 10: 5 / 66, 12: -691 / 2730, 14: 7 / 6, 16: -3617 / 510}
 _SHIFT = 8
+_EULER = 0.5772156649015329
 
 
 @traced()
@@ -107,6 +108,19 @@ def lgamma(x: Lanes) -> Lanes:
     z = where(small, x + _SHIFT, x)
     rising = math.prod((x + i for i in range(1, _SHIFT)), start=x)
     return (z - 0.5) * log(z) - z + LOG_SQRT_2PI + stirling_error(z) - log(where(small, rising, 1))
+
+
+def _zeta(k: int) -> float:
+    """Riemann's ζ(k): the terms below n, and Euler and Maclaurin's formula for the rest."""
+    n = 20
+    rest = sum(b * math.comb(k + j - 2, j - 1) / (j * n ** (k + j - 1)) for j, b in _BERNOULLI.items())
+    return math.fsum([*(i**-k for i in range(1, n)), n ** (1 - k) / (k - 1), n**-k / 2, rest])
+
+
+@traced()
+def lgamma1p(x: Lanes) -> Lanes:
+    """log Γ(1 + x) with all its digits, for |x| <= 1/4."""
+    return x * polynomial(x, [(-1) ** k * _zeta(k) / k for k in range(27, 1, -1)] + [-_EULER])
 
 
 def _polygamma(order: int, x: Lanes) -> Lanes:

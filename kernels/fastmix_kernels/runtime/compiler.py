@@ -34,6 +34,8 @@ def _without_collection() -> Iterator[None]:
 
 def _decorator(linked: bool = False, **flags: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
+        if cast(Any, numba.config).DISABLE_JIT:  # importing still works, and the first use of a family says why not
+            return function
         dispatcher = cast(Any, numba.njit)(error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
         dispatcher._cache = CodeCache(function.__name__, lambda: fingerprint(function.__module__), linked)
         dispatcher.compile = _without_collection()(dispatcher.compile)

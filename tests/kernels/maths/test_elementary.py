@@ -41,6 +41,7 @@ def apply(function, x):
         (elementary.softplus, lambda x: mp.log1p(mp.exp(x)), SIGNED, 0),
         (special.log_softplus, lambda x: mp.log(mp.log1p(mp.exp(x))), SIGNED, 5e-16),
         (special.lgamma, mp.loggamma, SHAPES, 1e-14),
+        (special.lgamma1p, lambda x: mp.loggamma(1 + x), np.append(RNG.uniform(-0.25, 0.25, 80), 1e-30), 0),
         (special.digamma, mp.digamma, SHAPES, 2e-15),
         (special.trigamma, lambda x: mp.polygamma(1, x), SHAPES, 0),
     ],
