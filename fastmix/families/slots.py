@@ -1,17 +1,16 @@
 """Compiling a family's slots, or loading them from the cache."""
 
 import hashlib
-import threading
 from dataclasses import astuple
 from typing import Any
 
 from fastmix.families.formula import Formula
+from fastmix_kernels.runtime.compiler import compiling
 from fastmix_kernels.runtime.slots import compile_slot
 from fastmix_kernels.runtime.sources import fingerprint
 
 # Kernels hold a slot's address, so its code must live as long as the process.
 _slots: dict[tuple[Formula, tuple[bool, ...], int], Any] = {}
-_compiling = threading.RLock()
 
 
 def slot_address(formula: Formula, free: tuple[bool, ...], slot: int) -> int:
@@ -22,9 +21,9 @@ def slot_address(formula: Formula, free: tuple[bool, ...], slot: int) -> int:
 
         return derivation.trace(formula, free, slot, zero, coordinates)
 
-    with _compiling:
-        if (formula, free, slot) not in _slots:
-            key = (astuple(formula), free, slot, fingerprint(__name__))
-            name = f"slot_{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
-            _slots[formula, free, slot] = compile_slot(trace, sum(free), len(free) - sum(free), name, key)
-        return int(_slots[formula, free, slot].address)
+    if (formula, free, slot) not in _slots:
+        key = (astuple(formula), free, slot, fingerprint(__name__))
+        name = f"slot_{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        with compiling():
+            _slots.setdefault((formula, free, slot), compile_slot(trace, sum(free), len(free) - sum(free), name, key))
+    return int(_slots[formula, free, slot].address)

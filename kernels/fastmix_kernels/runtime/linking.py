@@ -104,4 +104,4 @@ class CodeCache(NullCache):
         if self.linked and str(module.get_function(cres.fndesc.mangled_name)).count("\n") > _SMALL:
             _stand_in(name, cres)
         _publish(name, cres)
-        write(name, (callees, cres._reduce()))
+        write(name, (callees, cres._replace(type_annotation=None)._reduce()))
