@@ -45,11 +45,23 @@ def fit(
     status: Annotated[Text, _column("statuses, or none")] = None,
     failed: Annotated[Texts, option("VALUES", "The statuses that mean a failure, such as 1,2.")] = None,
     censored: Annotated[Texts, option("VALUES", "The statuses that mean a unit was still running.")] = None,
+    left_censored: Annotated[Texts, option("VALUES", "The statuses that mean a failure before the time.")] = None,
     component: Annotated[Text, _column("failure modes, or none")] = None,
     count: Annotated[Text, _column("numbers of units, or none")] = None,
     lower: Annotated[Text, _column("the lower ends of intervals")] = None,
     upper: Annotated[Text, _column("the upper ends of intervals")] = None,
     entry: Annotated[Text, _column("ages at entry")] = None,
+    horizon: Annotated[
+        Text, option("COLUMN", "The ages or dates by which units had to fail to be seen, or one.")
+    ] = None,
+    start: Annotated[Text, option("COLUMN", "The dates or years at which units started, or one for all.")] = None,
+    end: Annotated[Text, _column("dates or years at which they ended")] = None,
+    as_of: Annotated[Text, option("DATE", "When the data were taken, or a column of such dates.")] = None,
+    date_order: Annotated[Text, option("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2021.")] = None,
+    at_risk: Annotated[Text, _column("units at risk, beside numbers of failures")] = None,
+    tested: Annotated[Text, _column("units tested once, beside numbers of failures")] = None,
+    on_test: Annotated[Text, option("N", "The units put on test, if the file leaves out the survivors.")] = None,
+    unused: Annotated[Texts, option("COLUMN", "A column to leave unread. May be repeated.")] = None,
     sheet: Annotated[Text, option("NAME", "A workbook's sheet, by name or number.")] = None,
     encoding: Annotated[Text, option("NAME", "A text file's encoding, such as cp1250.")] = None,
     delimiter: Annotated[Text, option("MARK", "Its separator: one character, tab or space.")] = None,
@@ -71,15 +83,25 @@ def fit(
     _check_outputs(file, plot, report)
     reading = read_source(
         file,
-        time,
-        status,
-        _values(failed),
-        component,
-        count,
+        time=time,
+        status=status,
+        failed=_values(failed),
+        component=component,
+        count=count,
         lower=lower,
         upper=upper,
         entry=entry,
+        horizon=horizon,
+        start=start,
+        end=end,
+        as_of=as_of,
+        date_order=date_order,
+        at_risk=at_risk,
+        tested=tested,
+        on_test=on_test,
         censored=_values(censored),
+        left_censored=_values(left_censored),
+        unused=unused,
         sheet=sheet,
         encoding=encoding,
         delimiter=delimiter,
@@ -143,9 +165,8 @@ def _check_outputs(source: str, plot: Text, report: Text) -> None:
 
 
 def _time_label(reading: Reading) -> str:
-    """Return the header of the column of times, if it is short and in letters that matplotlib's font has."""
-    header = re.fullmatch(r"column '([ -\[\]-\u052f]{2,50})'", reading.columns.get("time", ""))
-    return header[1] if header else "Time"
+    """Return the name of the times, if it is short and in letters that matplotlib's font has."""
+    return reading.time_name if re.fullmatch(r"[ -\u052f]{2,50}", reading.time_name) else "Time"
 
 
 def _more(result: object, test: "GoodnessOfFit | None") -> dict[str, Any]:

@@ -53,7 +53,7 @@ def numbers(name: str, values: Any, rows: int | None = None) -> NDArray[np.float
         column = _convert(name, values)
     if column.ndim == 0:
         return np.full(1 if rows is None else rows, column)
-    _check_shape(name, column, rows)
+    check_shape(name, column, rows)
     return column
 
 
@@ -71,17 +71,17 @@ def _convert(name: str, values: Any) -> NDArray[np.float64]:
     column = np.empty(array.shape)
     for row, cell in enumerate(array.ravel().tolist()):
         try:
-            column.flat[row] = np.nan if _missing(cell) else float(cell)
+            column.flat[row] = np.nan if is_missing(cell) else float(cell)
         except (TypeError, ValueError, OverflowError):
             raise RowError(row, f"{name} ({cell!r:.60}) is not a number") from None
     return column
 
 
-def _missing(cell: Any) -> bool:
+def is_missing(cell: Any) -> bool:
     return cell is None or type(cell).__name__ in ("NAType", "NaTType") or bool(cell != cell)
 
 
-def _check_shape(name: str, column: NDArray[Any], rows: int | None) -> None:
+def check_shape(name: str, column: NDArray[Any], rows: int | None) -> None:
     if column.ndim != 1:
         raise DataError(f"{name} must be one flat list, not an array of shape {column.shape}.")
     if rows is not None and len(column) != rows:
@@ -138,7 +138,7 @@ def label(cell: Any) -> Label | None:
         cell = cell.item()
     if isinstance(cell, str):
         return cell if cell.strip() else None
-    if _missing(cell):
+    if is_missing(cell):
         return None
     if isinstance(cell, int | float):
         return int(cell) if float(cell).is_integer() else cell
@@ -170,7 +170,7 @@ def _distinct_labels(values: Any, failed: NDArray[np.bool_]) -> tuple[list[Label
     column = np.asarray(values) if hasattr(values, "dtype") else np.array(values, dtype=object)
     if column.ndim == 0:
         column = np.full(len(failed), column)
-    _check_shape("component", column, len(failed))
+    check_shape("component", column, len(failed))
     if column.dtype.kind in "fiubU":
         distinct, inverse = np.unique(column[failed], return_inverse=True)
         return [label(cell) for cell in distinct], inverse

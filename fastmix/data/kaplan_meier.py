@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
-from fastmix.data.risk_sets import has_intervals, informative, risk_sets
+from fastmix.data.reversal import Reversal
+from fastmix.data.risk_sets import has_horizons, has_intervals, informative, risk_sets
 from fastmix.data.turnbull import Steps, turnbull
 from fastmix.errors import DataError, FastmixWarning
 from fastmix.tables import Table
@@ -33,27 +34,48 @@ class KaplanMeier:
     reliability, lower, upper
         Its value after each fall, and the pointwise band: Greenwood's variance on the scale log(-log S).
     at_risk, failures
-        The units at each fall. They are expected numbers where intervals overlap.
+        The units at each fall. They are expected numbers where intervals overlap. With horizons, the units at
+        risk are those that have failed by then and whose horizon is not yet past.
     origin, end
         The first and last times under observation. The estimate is conditional on surviving to `origin`.
+    horizon
+        The last horizon, or infinity. The estimate is conditional on failing by then.
     name
-        "Kaplan-Meier" or "Turnbull".
+        "Kaplan-Meier", "Turnbull", or with horizons and exact failures "Lynden-Bell".
     """
 
     def __init__(self, data: LifeData, level: float) -> None:
+        self.data, self.level, data = data, level, informative(data)
+        self.name = "Turnbull" if has_intervals(data) else "Lynden-Bell" if has_horizons(data) else "Kaplan-Meier"
+        self.origin, self.horizon = float(data.entry.min()), float(data.horizon.max())
+        self.end = self.horizon if self.horizon < math.inf else float(np.fmax(data.time, data.upper).max())
+        if has_horizons(data):
+            self._estimate_backwards(Reversal(data))
+        else:
+            self._estimate(data)
+
+    def _estimate(self, data: LifeData) -> None:
         from statistics import NormalDist
 
-        self.data, self.level, data = data, level, informative(data)
-        self.name = "Turnbull" if has_intervals(data) else "Kaplan-Meier"
-        self.origin, self.end = float(data.entry.min()), float(np.fmax(data.time, data.upper).max())
         steps = turnbull(data) if has_intervals(data) else _product_limit(data)
         self.start, self.time, self.at_risk, self.failures = steps[:4]
         self.reliability: Floats = np.cumprod(1 - self.failures / self.at_risk, dtype=float)
         alive = self.reliability > 0
         log_sf = np.log(self.reliability[alive])
-        reach = np.minimum(NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(steps.variance[alive]) / -log_sf, 600)
+        reach = np.minimum(NormalDist().inv_cdf((1 + self.level) / 2) * np.sqrt(steps.variance[alive]) / -log_sf, 600)
         self.lower, self.upper = np.zeros((2, len(alive)))
         self.lower[alive], self.upper[alive] = np.exp(log_sf * np.exp(reach)), np.exp(log_sf * np.exp(-reach))
+
+    def _estimate_backwards(self, reversal: Reversal) -> None:
+        """The share failed by a time is the reversed data's reliability just before it."""
+        self._estimate(reversal.data)
+        start, time = reversal.forward(self.time), reversal.forward(self.start)
+        falls = np.flatnonzero(time < math.inf)[::-1]
+        self.start, self.time = start[falls], time[falls]
+        self.at_risk, self.failures = self.at_risk[falls], self.failures[falls]
+        self.reliability, self.lower, self.upper = (
+            1 - np.append(1.0, values)[falls] for values in (self.reliability, self.upper, self.lower)
+        )
 
     def _at(self, values: Floats, x: ArrayLike) -> Any:
         try:
@@ -95,6 +117,7 @@ class KaplanMeier:
         shown = np.linspace(0, size - 1, min(size, _ROWS_SHOWN)).round().astype(int)
         notes = [f"{100 * self.level:g}% pointwise bands." if size else "With no failures, the estimate stays at 1."]
         notes += [f"Conditional on surviving to {self.origin:g}, the first entry."] * (self.origin > 0)
+        notes += [f"Conditional on failing by {self.horizon:g}, the last horizon."] * (self.horizon < math.inf)
         notes += [f"{len(shown)} of {size} steps: to_frame() has them all."] * (len(shown) < size)
         heading = [f"{self.name} estimate", f"{self.data.n} units, {self.data.n_failures} failures"]
         return Table(heading, list(columns), list(zip(*(column[shown] for column in columns.values()))), notes)
@@ -117,6 +140,7 @@ def kaplan_meier(data: LifeData, level: float = 0.95) -> KaplanMeier:
     """Estimate the reliability with no model, from all failures whatever their labels.
 
     Counts and left truncation are allowed for. With failures known only to an interval, this is Turnbull's estimate.
+    With horizons it is made in reversed time, and is that of the units that fail by the last horizon.
 
     Parameters
     ----------
@@ -125,10 +149,16 @@ def kaplan_meier(data: LifeData, level: float = 0.95) -> KaplanMeier:
     level
         The confidence of the pointwise bands.
 
+    Raises
+    ------
+    NoEstimateError
+        If the data have both late entries and horizons.
+
     Warns
     -----
     FastmixWarning
-        If everyone at risk fails before others enter, so that the estimate is 0 from then on.
+        If everyone at risk fails before others enter, so that the estimate is 0 from then on; or, with horizons, if
+        early failures get no weight for the like reason.
 
     Examples
     --------
@@ -146,6 +176,13 @@ def kaplan_meier(data: LifeData, level: float = 0.95) -> KaplanMeier:
         warnings.warn(
             f"All the units at risk at time {extinct[0]:g} failed, so the {estimate.name} estimate is 0 from there, "
             "though others entered later. Condition on a later age: keep the rows past it, and enter them at it.",
+            FastmixWarning,
+            stacklevel=2,
+        )
+    if has_horizons(data) and len(weightless := estimate.time[estimate.reliability == 1]):
+        warnings.warn(
+            f"The units that failed by time {weightless[-1]:g} all had their horizon before the next failure, so the "
+            f"{estimate.name} estimate gives them no weight. Estimate from those rows and from the others apart.",
             FastmixWarning,
             stacklevel=2,
         )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastmix.data import columns
 from fastmix.data.columns import Label
+from fastmix.data.covariates import checked as checked_covariates
 from fastmix.errors import DataError, FastmixWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: Each is None unless it was given.
+_OPTIONAL = ("_codes", "_count", "_covariates", "_entry", "_horizon", "_upper")
 
 
 class LifeData:
@@ -33,14 +38,20 @@ class LifeData:
     upper
         A failure with a finite `upper` lies in (time, upper]; time 0 makes it left-censored.
     entry
-        The age at which the units came under observation (left truncation).
+        The age at which the units came under observation (left truncation). A left-censored unit then failed
+        between its entry and `upper`, and its time is its entry.
     horizon
         The age by which the units had to fail to be in the data at all (right truncation); NaN or inf where none.
+    covariates
+        A dict of columns, or a DataFrame: numbers or text, with a value for each row. A model that does not name them
+        ignores them.
 
     Attributes
     ----------
     time, failed, count, upper, entry, horizon
         Read-only arrays, a value for each row. Where there is none, `upper` is NaN, `entry` 0 and `horizon` inf.
+    covariates
+        A read-only mapping from each name to an array of floats or of text.
     labels
         The distinct labels, sorted.
     codes
@@ -52,7 +63,7 @@ class LifeData:
     <LifeData: 10 units, 2 failures>
     """
 
-    __slots__ = ("_codes", "_count", "_entry", "_horizon", "_upper", "failed", "labels", "n", "n_failures", "time")
+    __slots__ = (*_OPTIONAL, "failed", "labels", "n", "n_failures", "time")
     n: int
     n_failures: int
 
@@ -65,6 +76,7 @@ class LifeData:
         upper: ArrayLike | None = None,
         entry: ArrayLike | None = None,
         horizon: ArrayLike | None = None,
+        covariates: Any = None,
     ) -> None:
         self.time = columns.times(time)
         rows = len(self.time)
@@ -73,6 +85,7 @@ class LifeData:
         self._upper = None if upper is None else self._checked_upper(upper, flags_given=failed is not True)
         self._entry = None if entry is None else self._checked_entry(entry)
         self._horizon = None if horizon is None else self._checked_horizon(horizon)
+        self._covariates = None if covariates is None else checked_covariates(covariates, rows)
         self.labels: tuple[Label, ...] = ()
         self._codes = None
         if component is not None:
@@ -102,6 +115,10 @@ class LifeData:
         entry = columns.numbers("entry", values, len(self.time))
         entry[np.isnan(entry)] = 0.0
         columns.refuse(entry < 0, "entry ({}) is negative", entry)
+        left = (self.time == 0) & (self.upper > 0)
+        fault = "entry ({}) is not before the time by which the unit had failed ({})"
+        columns.refuse(left & (entry >= self.upper), fault, entry, self.upper)
+        self.time = columns.frozen(np.where(left, entry, self.time))
         columns.refuse(entry > self.time, "entry ({}) is after the exit time ({})", entry, self.time)
         return columns.frozen(entry)
 
@@ -129,6 +146,10 @@ class LifeData:
     @property
     def horizon(self) -> NDArray[np.float64]:
         return columns.constant(np.inf, len(self.time)) if self._horizon is None else self._horizon
+
+    @property
+    def covariates(self) -> Mapping[str, NDArray[Any]]:
+        return MappingProxyType(self._covariates or {})
 
     @property
     def codes(self) -> NDArray[np.int64]:
@@ -200,15 +221,25 @@ class LifeData:
 
     def unlabelled(self) -> LifeData:
         """Return the same data without the failures' labels."""
-        return LifeData(self.time, self.failed, None, self.count, self._upper, self._entry, self._horizon)
+        return self._subset(slice(None), component=None)
+
+    def _subset(self, rows: Any, **changes: Any) -> LifeData:
+        """Return the rows that a mask, a slice or positions pick, with `changes` in place of those arguments."""
+        optional = {"count": self._count, "upper": self._upper, "entry": self._entry, "horizon": self._horizon}
+        arguments: dict[str, Any] = {name: values[rows] for name, values in optional.items() if values is not None}
+        if self.labels:
+            arguments["component"] = columns.Coded([None, *self.labels], (self.codes[rows] + 1).astype(np.int32))
+        arguments["covariates"] = {name: values[rows] for name, values in self.covariates.items()}
+        return LifeData(self.time[rows], self.failed[rows], **arguments | changes)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a DataFrame with the columns time, failed, component, count, upper and entry, and horizon if any."""
+        """Return the columns time, failed, component, count, upper and entry, then any horizon and covariates."""
         import pandas as pd
 
         frame = pd.DataFrame({name: getattr(self, name) for name in ("time", "failed", "count", "upper", "entry")})
         frame.insert(2, "component", pd.Series(self.component, dtype=object))
-        return frame if self._horizon is None else frame.assign(horizon=self._horizon)
+        more = ({} if self._horizon is None else {"horizon": self._horizon}) | dict(self.covariates)
+        return pd.concat([frame, pd.DataFrame(more)], axis=1) if more else frame
 
     def failures_by_label(self) -> dict[Label, int]:
         """Return the number of failures that carry each label."""
@@ -218,10 +249,19 @@ class LifeData:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, LifeData):
             return NotImplemented
-        return self.labels == other.labels and all(
+        if self.labels != other.labels or self.covariates.keys() != other.covariates.keys():
+            return False
+        return all(np.array_equal(values, other.covariates[name]) for name, values in self.covariates.items()) and all(
             np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True)
             for name in ("time", "failed", "codes", "count", "upper", "entry", "horizon")
         )
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """Make unpickled columns read-only again. A column that the pickle lacks was not given."""
+        for name, value in (dict.fromkeys(_OPTIONAL) | state[1]).items():
+            setattr(self, name, columns.frozen(value) if isinstance(value, np.ndarray) else value)
+        for values in self.covariates.values():
+            columns.frozen(values)
 
     def __repr__(self) -> str:
         modes = ", ".join(f"{label}: {total}" for label, total in self.failures_by_label().items())

@@ -25,13 +25,15 @@ def informative(data: LifeData) -> LifeData:
     if not keep.any() or (keep.all() and not on_entry.any()):
         return data
     entry = np.where(on_entry, data.entry * (1 - 1e-12), data.entry)
-    return LifeData(
-        data.time[keep], data.failed[keep], data.component[keep], data.count[keep], data.upper[keep], entry[keep]
-    )
+    return data._subset(keep, entry=entry[keep])
 
 
 def has_intervals(data: LifeData) -> bool:
     return not np.isnan(data.upper).all()
+
+
+def has_horizons(data: LifeData) -> bool:
+    return bool((data.horizon < np.inf).any())
 
 
 def risk_sets(data: LifeData) -> RiskSets:

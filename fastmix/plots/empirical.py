@@ -32,13 +32,17 @@ def _coarsened(data: LifeData) -> LifeData:
     def nearest(values: Floats) -> Floats:
         return np.where(np.isnan(values), np.nan, grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, values)])
 
-    return LifeData(nearest(data.time), data.failed, None, data.count, nearest(data.upper), nearest(data.entry))
+    horizon = np.where(data.horizon < grid[-1], nearest(data.horizon), data.horizon)
+    return LifeData(
+        nearest(data.time), data.failed, None, data.count, nearest(data.upper), nearest(data.entry), horizon
+    )
 
 
 class Empirical:
     """The Kaplan-Meier or Turnbull estimate, on the scale of a model's distribution.
 
-    Where every unit entered late, the data say nothing of the share that failed before, so that is the model's.
+    Where every unit entered late, the data say nothing of the share that failed before, so that is the model's. So is
+    the share that outlives the last horizon, where every unit has one.
     """
 
     def __init__(self, data: LifeData, level: float, distribution: Any = None) -> None:
@@ -48,14 +52,24 @@ class Empirical:
         self.first = 1 - float(distribution.cdf(self.origin)) if self.origin and distribution is not None else 1.0
         if self.origin:
             self.name += f", from the model at {self.origin:g}" if distribution is not None else ""
+        self.last = 0.0
+        if estimate.horizon < np.inf and distribution is None:
+            self.name += f", of those failed by {estimate.horizon:g}"
+        elif estimate.horizon < np.inf:
+            self.name += f", from the model at {estimate.horizon:g}"
+            self.last = 1 - float(distribution.cdf(estimate.horizon))
+
+    def scaled(self, reliability: Floats) -> Floats:
+        """Turn the estimate's shares, which are of the units that could be seen, into shares of all units."""
+        return self.last + (self.first - self.last) * reliability
 
     def positions(self) -> tuple[Floats, Floats]:
         """Return failure times and shares failed: the middle of a step, or its top at the end of an interval."""
         estimate = self.estimate
         before = np.append(1.0, estimate.reliability[:-1])
         alive = np.where(estimate.start < estimate.time, estimate.reliability, (before + estimate.reliability) / 2)
-        shown = (alive > 0) & (estimate.time > 0)
-        return estimate.time[shown], 1 - self.first * alive[shown]
+        shown = (self.scaled(alive) > 0) & (alive < 1) & (estimate.time > 0)
+        return estimate.time[shown], 1 - self.scaled(alive[shown])
 
     def span(self) -> tuple[float, float, bool]:
         """Return the limits of a time axis, and whether most failures would be crowded unless it is logarithmic."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
+from fastmix.data.risk_sets import has_horizons
 from fastmix.models.model import Model
 from fastmix.plots import canvas
 from fastmix.plots.empirical import Empirical, thinned
@@ -36,7 +37,7 @@ def _draw_steps(ax: Axes, empirical: Empirical, data: LifeData, log: bool) -> fl
     times = np.column_stack([estimate.start[kept], estimate.time[kept]]).ravel()
     times = np.concatenate([[estimate.origin], times, [estimate.end]])
     line, lower, upper = (
-        empirical.first * np.repeat(np.append(1.0, values[kept]), 2)
+        empirical.scaled(np.repeat(np.append(1.0, values[kept]), 2))
         for values in (estimate.reliability, estimate.lower, estimate.upper)
     )
     ax.plot(times, line, color=canvas.DATA, lw=1.1, label=empirical.name, zorder=2.5)
@@ -44,7 +45,7 @@ def _draw_steps(ax: Axes, empirical: Empirical, data: LifeData, log: bool) -> fl
     ax.fill_between(times, lower, upper, color=canvas.GUIDE, alpha=0.22, lw=0, label=label)
     censored = np.unique(data.time[~data.failed & (data.count > 0)])
     if 0 < len(censored) <= _MAX_MARKS:
-        heights = empirical.first * estimate.sf(censored)
+        heights = empirical.scaled(estimate.sf(censored))
         ax.plot(censored, heights, "|", color=canvas.DATA, ms=6, mew=0.7, label="censored")
     return float(lower.min())
 
@@ -87,11 +88,11 @@ def reliability(result: Result | LifeData, ax: Axes | None = None, *, level: flo
 def _binned_hazard(empirical: Empirical, start: float) -> tuple[Floats, Floats]:
     """Return the edges of bins with about equal failures, and in each the share that failed over the time lived."""
     estimate = empirical.estimate
-    before = np.append(1.0, estimate.reliability)
+    before = empirical.scaled(np.append(1.0, estimate.reliability))
     usable = (estimate.time > start) & (before[:-1] > 0)
     if not usable.any():
         return np.zeros(1), np.zeros(0)
-    times, alive = estimate.time[usable], estimate.reliability[usable]
+    times, alive = estimate.time[usable], before[1:][usable]
     fall = before[:-1][usable] - alive
     spans, unsure = np.diff(times, prepend=start), times - np.maximum(estimate.start[usable], start)
     lived = (alive + fall) * spans - fall * unsure / 2
@@ -117,7 +118,7 @@ def hazard(result: Result, ax: Axes | None = None, *, level: float = 0.95) -> Ax
     'Hazard'
     """
     fitted, ax = Fitted(result, level), canvas.axes(ax)
-    empirical = Empirical(fitted.data, level)
+    empirical = Empirical(fitted.data, level, fitted.distribution if has_horizons(fitted.data) else None)
     low, high, log = empirical.span()
     grid = fitted.grid(low, high, log)
     curve, (edges, means) = fitted.hazard(grid), _binned_hazard(empirical, empirical.origin if log else low)

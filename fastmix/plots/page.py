@@ -52,6 +52,7 @@ def _data_table(data: LifeData) -> Table:
     groups = {"All units": data.count > 0, "Failed": data.failed}
     groups |= {f"Failed: {name}": data.codes == code for code, name in enumerate(data.labels[:_MAX_MODES])}
     groups |= {"Failed in an interval": ~np.isnan(data.upper), "Censored": ~data.failed, "Entered late": data.entry > 0}
+    groups["Seen only for failing by a horizon"] = data.horizon < np.inf
     present = {name: chosen & (data.count > 0) for name, chosen in groups.items()}
     notes = [f"The first {_MAX_MODES} of {len(data.labels)} modes are shown."] * (len(data.labels) > _MAX_MODES)
     rows = [row(name, chosen) for name, chosen in present.items() if chosen.any()]

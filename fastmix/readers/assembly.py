@@ -4,63 +4,94 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastmix.data.columns import Coded, RowError
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import DataError
-from fastmix.readers import numerals, words
+from fastmix.readers import bounds, doubts, numerals, tallies, truncation, words
+from fastmix.readers.covariates import read_covariate
+from fastmix.readers.durations import Durations
 from fastmix.readers.headings import heading
-from fastmix.readers.options import Options, ask
-from fastmix.readers.roles import Roles
-from fastmix.readers.statuses import Meaning, Status, read_modes, read_status
-from fastmix.readers.table import Column, NumberColumn, Table, TextColumn
+from fastmix.readers.options import ask
+from fastmix.readers.rows import Flags, Rows, check_times, counts, marked_numbers, plain_numbers
+from fastmix.readers.search import Search
+from fastmix.readers.statuses import Meaning, Status, read_modes, read_status, truth
+from fastmix.readers.table import NumberColumn, TextColumn
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 _TOTAL = re.compile(r"(?:grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
 @dataclass
-class _Rows:
-    """The arguments of `LifeData`. `source` is the table's row for each row, where the two differ."""
+class Assembled:
+    """The data, how their status was read, and the unit of their times if those came from dates."""
 
-    time: Floats
-    failed: Flags
-    count: Floats | None = None
-    upper: Floats | None = None
-    source: NDArray[np.intp] | None = None
+    data: LifeData
+    status: Status | None
+    unit: str | None
 
 
-def assemble(table: Table, roles: Roles, options: Options) -> tuple[LifeData, Status | None]:
-    """Return the data and how their status was read. A status column that names the modes gains that role."""
-    return _Assembler(table, roles, options).build()
+def assemble(search: Search) -> Assembled:
+    """Read the columns. One that turns out to name the modes gains that role."""
+    return _Assembler(search).build()
 
 
 class _Assembler:
-    def __init__(self, table: Table, roles: Roles, options: Options) -> None:
-        self.table, self.roles, self.options = table, roles, options
+    def __init__(self, search: Search) -> None:
+        self.search, self.table, self.roles, self.options = search, search.table, search.roles, search.options
         self.status: Status | None = None
 
-    def build(self) -> tuple[LifeData, Status | None]:
+    def build(self) -> Assembled:
         self._refuse_totals()
         self._refuse_several_units()
-        if "suspensions" in self.roles:
-            rows = self._counted() if "time" in self.roles else self._two_lists()
-        else:
-            rows = self._intervals() if "lower" in self.roles else self._times()
-            rows.count = self._counts(self.roles["count"]) if "count" in self.roles else None
+        durations = Durations(self.search) if "end" in self.roles else None
+        rows = self._rows(durations)
         source = slice(None) if rows.source is None else rows.source
-        entry = self._plain(self.roles["entry"])[source] if "entry" in self.roles else None
-        component = self._modes(rows)
+        window = {role: ages[source] for role, ages in truncation.window(self.search, durations).items()}
+        covariates = {name: read_covariate(self.search, c)[source] for name, c in self.search.covariates.items()}
+        component, count = self._modes(rows), 1 if rows.count is None else rows.count
         try:
-            count = 1 if rows.count is None else rows.count
-            return LifeData(rows.time, rows.failed, component, count, rows.upper, entry), self.status
+            data = LifeData(rows.time, rows.failed, component, count, rows.upper, **window, covariates=covariates)
         except RowError as error:
-            role = "entry" if error.fault.startswith("entry") else "upper" if "upper" in error.fault else "time"
-            column = self.roles.get(role) or next(iter(self.roles.values()))
-            index = error.row if rows.source is None else int(rows.source[error.row])
-            raise self.table.fault(index, column, error.fault) from None
+            raise self._in_file_terms(error, rows) from None
+        return Assembled(self._with_survivors(data), self.status, durations.unit if durations else None)
+
+    def _rows(self, durations: Durations | None) -> Rows:
+        if self.search.has(*tallies.TALLY_ROLES):
+            if durations:
+                raise DataError("A table of units at risk or tested needs a column of ages, not dates.")
+            return tallies.tallied(self.search) if self.search.has("time", "lower") else self._two_lists()
+        rows = self._dated(durations) if durations else self._intervals() if "lower" in self.roles else self._times()
+        rows.count = counts(self.search, self.roles["count"]) if "count" in self.roles else None
+        return rows
+
+    def _in_file_terms(self, error: RowError, rows: Rows) -> DataError:
+        named = [role for role in ("horizon", "entry", "upper") if role in error.fault]
+        named += ["truncation"] * bool({"horizon", "entry"} & set(named))
+        column = next(self.roles[role] for role in (*named, "time", "end", *self.roles) if role in self.roles)
+        return self.table.fault(error.row if rows.source is None else int(rows.source[error.row]), column, error.fault)
+
+    def _with_survivors(self, data: LifeData) -> LifeData:
+        """Add the units on test that the file does not list, as still running at its last time."""
+        on_test = self.options.on_test
+        if on_test is None or on_test == data.n:
+            return data
+        if on_test < data.n:
+            raise DataError(f"The file has {data.n} units, more than on_test ({on_test}).")
+        if self.search.has("entry", "horizon", "truncation", "end") or data.covariates:
+            raise DataError(
+                "With dates, truncation or covariates, on_test cannot stand for the survivors: add their rows."
+            )
+        last = np.fmax(data.time, data.upper).max()
+        if self.search.has("cumulative"):
+            last = plain_numbers(self.search, self.roles.get("upper") or self.roles["time"]).max()
+        self.table.notes.append(f"The other {on_test - data.n} units on test were still running at {last:g}.")
+        return LifeData(
+            np.append(data.time, last),
+            np.append(data.failed, False),
+            np.append(data.component, np.array([None])),
+            np.append(data.count, on_test - data.n),
+            np.append(data.upper, np.nan),
+        )
 
     def _refuse_totals(self) -> None:
         """A total among the data is known only by its label, which may stand in a column that is not read."""
@@ -82,49 +113,34 @@ class _Assembler:
                     other = np.array([name.rstrip("s") != names[codes[0]].rstrip("s") for name in names])
                     self.table.refuse(other[codes], column, "{} is not the first row's unit. Convert the times to one")
 
-    def _marked(self, column: Column) -> numerals.Numbers:
-        return numerals.parse(self.table, column, self.options.decimal)
-
-    def _plain(self, column: Column) -> Floats:
-        numbers = self._marked(column)
-        self.table.refuse(numbers.sides != 0, column, "{} is not a plain number")
-        return numbers.values
-
-    def _check_times(self, column: Column, values: Floats, needed: bool = True) -> None:
-        if needed:
-            self.table.refuse(np.isnan(values), column, "the time is missing")
-        self.table.refuse(values < 0, column, "the time {} is negative")
-        advice = "Give a unit still running the time when it was last seen"
-        self.table.refuse(np.isinf(values), column, f"the time {{}} is infinite. {advice}")
-
-    def _counts(self, column: Column, blank: float = np.nan) -> Floats:
-        values = self._plain(column)
-        values = np.where(np.isnan(values), blank, values)
-        self.table.refuse(np.isnan(values), column, "the count is missing")
-        bad = (values < 0) | (values != np.floor(values)) | np.isinf(values)
-        self.table.refuse(bad, column, "the count {} must be a whole number, 0 or more")
-        return values
-
     def _read_status(self) -> Status | None:
         if column := self.roles.get("status"):
-            self.status = read_status(self.table, column, self.options, column is self.roles.get("component"))
+            as_mode, bounded = column is self.roles.get("component"), "lower" in self.roles
+            self.status = read_status(self.table, column, self.options, as_mode, bounded)
             if self.status.names_modes and "component" not in self.options.columns:
                 self.roles.setdefault("component", column)
         return self.status
 
-    def _times(self) -> _Rows:
+    def _times(self) -> Rows:
         column = self.roles["time"]
-        numbers = self._marked(column)
+        numbers = marked_numbers(self.search, column)
         time, running, left = numbers.values, numbers.sides > 0, numbers.sides < 0
-        self._check_times(column, time)
-        upper = self._plain(self.roles["upper"]) if "upper" in self.roles else None
+        check_times(self.table, column, time)
+        if "left_flag" in self.roles:
+            left = left | self._flagged_left()
+        self.table.refuse(left & running, column, "{} is marked as still running, but is left-censored")
+        upper = plain_numbers(self.search, self.roles["upper"]) if "upper" in self.roles else None
         if status := self._read_status():
             censored = status.rows(Meaning.CENSORED)
             self.table.refuse(running & ~censored, column, f"{{}} is marked as censored, but not in {status.column}")
-            self.table.refuse(left & censored, column, f"{{}} is marked as failed, but not in {status.column}")
-            running = censored
+            # "Censored" beside a time marked < is censored on that side.
+            if not (heading(status.column.name).role in ("censored", "censor") or "left_flag" in self.roles):
+                plain = np.array([words.fold(str(cell)) == "censored" for cell in status.column.distinct[0]])
+                clash = left & censored & ~plain[status.column.distinct[1]]
+                self.table.refuse(clash, column, f"{{}} is marked as failed, but not in {status.column}")
+            running = censored & ~left
+            left |= status.rows(Meaning.LEFT) & (True if upper is None else ~((upper > time) & (time == 0)))
             if upper is None:
-                left |= status.rows(Meaning.LEFT)
                 self.table.refuse(status.rows(Meaning.INTERVAL), status.column, "{} needs a lower and an upper time")
         elif upper is not None and "status" not in self.options.columns and not np.isfinite(upper[~running]).all():
             raise DataError(
@@ -136,63 +152,66 @@ class _Assembler:
         if running.any() and not status:
             self.table.notes.append("A time marked + or > is censored.")
         if left.any():
+            if upper is not None:
+                self.table.refuse(
+                    left & (upper > time) & (upper < np.inf), column, "{} is left-censored, but has a later upper time"
+                )
+            self.table.refuse(left & (time == 0), column, "a unit cannot have failed before time 0")
             upper = np.where(left, time, np.nan if upper is None else upper)
             time = np.where(left, 0.0, time)
-        return _Rows(time, ~running, upper=upper)
+        return Rows(time, ~running, upper=upper)
 
-    def _intervals(self) -> _Rows:
-        first, last = self.roles["lower"], self.roles.get("upper") or self.roles["time"]
-        lower, upper = self._plain(first), self._plain(last)
-        lower = np.where(lower == -np.inf, np.nan, lower)
-        self._check_times(first, lower, needed=False)
-        self.table.refuse(upper < 0, last, "the time {} is negative")
+    def _flagged_left(self) -> Flags:
+        column = self.roles["left_flag"]
+        cells, codes = column.distinct
+        truths = [False if str(cell).lower() == "f" else truth(cell) for cell in cells]
+        self.table.refuse(np.array([value is None for value in truths])[codes], column, "{} is neither yes nor no")
+        return np.array(truths, bool)[codes]
+
+    def _intervals(self) -> Rows:
+        lower, upper, column = (self.roles.get(role) for role in ("lower", "upper", "status"))
+        in_r = bool(lower and upper and column and bounds.is_coded_as_in_r(lower, upper, column))
+        if column and in_r and not self.options.lists_values:
+            self.status = bounds.r_status(column)
+            return bounds.bounded(self.search, self.status, coded_as_in_r=True)
+        return bounds.bounded(self.search, self._read_status(), coded_as_in_r=False)
+
+    def _dated(self, durations: Durations) -> Rows:
         status = self._read_status()
-        if "upper" not in self.roles:
-            # The time ends each row, and a failure happened since the last inspection.
-            self._check_times(last, upper)
-            failed = ~status.rows(Meaning.CENSORED) if status else np.ones(len(upper), bool)
-            bounded = failed & ~np.isnan(lower)
-            return _Rows(np.where(bounded, lower, upper), failed, upper=np.where(bounded, upper, np.nan))
-        failed = np.isfinite(upper)
-        self.table.refuse(np.isnan(lower) & ~failed, first, "both the lower and the upper time are missing")
-        if status:
-            stated = ~status.rows(Meaning.CENSORED)
-            unbounded = stated & ~failed & (np.isinf(upper) | ~status.rows(Meaning.FAILED))
-            self.table.refuse(unbounded, last, f"there is no upper time, but {status.column} says the unit failed")
-            failed = stated
-        return _Rows(np.nan_to_num(lower), failed, upper=np.where(np.isinf(upper), np.nan, upper))
+        time, failed = durations.times(status.rows(Meaning.CENSORED) if status else None)
+        lower = np.full(len(time), np.nan)
+        if "lower" in durations.moments:
+            lower = np.maximum(durations.ages("lower"), 0)
+        elif "lower" in self.roles:
+            lower = plain_numbers(self.search, self.roles["lower"])
+        elif status:
+            self.table.refuse(status.rows(Meaning.INTERVAL), status.column, "{} needs a lower and an upper time")
+        return bounds.since_inspection(lower, time, failed, status)
 
-    def _two_lists(self) -> _Rows:
+    def _two_lists(self) -> Rows:
         """Read one column of failure times and one of suspension times."""
         failures, suspensions = self.roles["failures"], self.roles["suspensions"]
-        marked = self._marked(suspensions)
+        marked = marked_numbers(self.search, suspensions)
         self.table.refuse(marked.sides < 0, suspensions, "{} is not a plain number")
-        both = np.stack([self._plain(failures), marked.values])
+        both = np.stack([plain_numbers(self.search, failures), marked.values])
         for column, values in zip((failures, suspensions), both):
-            self._check_times(column, values, needed=False)
+            check_times(self.table, column, values, needed=False)
         filled = ~np.isnan(both)
         self.table.refuse(~filled.any(axis=0), failures, "there is neither a failure time nor a suspension time")
         if filled.all() and heading(failures.name).role == "failure time" and "censor" in suspensions.name.lower():
             self.table.cautions.append(f"Each row is read as two units: one in {failures}, one in {suspensions}.")
         side, source = np.nonzero(filled)
-        return _Rows(both[filled], side == 0, source=source)
+        return Rows(both[filled], side == 0, source=source)
 
-    def _counted(self) -> _Rows:
-        """Read a time with its numbers of failures (one, unless there is a column for them) and of removals."""
-        time = self._plain(self.roles["time"])
-        self._check_times(self.roles["time"], time)
-        failures = self._counts(self.roles["failures"], 0) if "failures" in self.roles else np.ones(len(time))
-        counts = np.column_stack([failures, self._counts(self.roles["suspensions"], 0)])
-        source, side = np.nonzero(counts)
-        return _Rows(time[source], side == 0, counts[source, side], source=source)
-
-    def _modes(self, rows: _Rows) -> Coded | None:
+    def _modes(self, rows: Rows) -> Coded | None:
+        failed = rows.failed
+        if rows.source is None:
+            doubts.find_unnamed_modes(self.search, failed)
+        else:
+            failed = np.zeros(len(self.table.rows), bool)
+            failed[rows.source[rows.failed]] = True
         column = self.roles.get("component")
         if column is None:
             return None
-        failed = rows.failed
-        if rows.source is not None:
-            failed = np.zeros(len(self.table.rows), bool)
-            failed[rows.source[rows.failed]] = True
         labels, codes = read_modes(self.table, column, failed, column is self.roles.get("status"), self.table.is_own)
         return Coded(labels, codes if rows.source is None else codes[rows.source])

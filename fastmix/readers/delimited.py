@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastmix.errors import DataError
 from fastmix.readers import sources
+from fastmix.readers.dates import is_value
 from fastmix.readers.delimiters import Dialect, find_dialect, usual_width
 from fastmix.readers.headings import heading
 from fastmix.readers.layout import Layout, Row, find_layout, is_comment, is_footer, is_rule, left_out, width_of
@@ -238,7 +239,7 @@ class _Splitter:
 
     def _is_comment(self, row: list[str]) -> bool:
         # "#A12" is as likely to be a unit's name as a comment.
-        return is_comment(row[0]) and (not any(map(is_number, row[1:])) or re.match(r"#+( |$)", row[0]) is not None)
+        return is_comment(row[0]) and (not any(map(is_value, row[1:])) or re.match(r"#+( |$)", row[0]) is not None)
 
     def _records(self, lines: list[str], first: int) -> Iterator[tuple[int, list[str]]]:
         if self.dialect.spaced:
@@ -258,7 +259,7 @@ class _Splitter:
     def _check_quotes(self, lines: list[str], number: int) -> None:
         """Refuse a quoted cell that swallows rows of data."""
         rows = (line.replace('"', "").split(self.dialect.delimiter) for line in lines)
-        whole = [len(row) >= self.width and any(map(is_number, row)) for row in rows]
+        whole = [len(row) >= self.width and any(map(is_value, row)) for row in rows]
         if _ends_in_quotes("\n".join(lines), self.dialect) or sum(whole) > 1:
             raise DataError(f"Row {number}: a quote is opened and not closed, so it would swallow the rows after it.")
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import combinations, pairwise
 
 from fastmix.readers import words
+from fastmix.readers.dates import is_value
 from fastmix.readers.headings import TIME_ROLES, heading
 from fastmix.readers.layout import is_comment, is_footer, is_rule
 from fastmix.readers.numerals import is_number
@@ -49,7 +50,7 @@ class Dialect:
     def split_header(self, line: str, width: int) -> list[str]:
         """Split a line that may be a header over `width` columns, keeping names of several words whole."""
         cells = self.split(line)
-        if is_comment(line) and not any(map(is_number, cells)):
+        if is_comment(line) and not any(map(is_value, cells)):
             # "#" also heads a column of row numbers, and "# failed" one of counts.
             counts = cells[0] == "#" or heading(cells[0]).role in ("failures", "suspensions")
             if not counts or (self.spaced and len(cells) != width):
@@ -82,7 +83,7 @@ def _known_phrases(tokens: list[str], width: int) -> list[str] | None:
 
 
 def usual_width(rows: Iterable[list[str]]) -> int:
-    widths = Counter(len(row) for row in rows if any(map(is_number, row)))
+    widths = Counter(len(row) for row in rows if any(map(is_value, row)))
     return max(widths, key=lambda width: (widths[width], width), default=1)
 
 
@@ -102,7 +103,7 @@ def _plausible(lines: list[str], options: Options) -> Iterator[str]:
         if not any(delimiter in line.strip() for line in lines):
             continue
         rows = [Dialect(delimiter).split(line) for line in lines]
-        data = [len(row) > 1 and any(map(is_number, row)) for row in rows]
+        data = [len(row) > 1 and any(map(is_value, row)) for row in rows]
         header = any(len(row) > 1 and any(heading(cell).role in TIME_ROLES for cell in row) for row in rows)
         bare = all(len(row) > 1 or is_number(row[0]) for row in rows[len(rows) // 2 :])
         common = 2 * sum(data[len(rows) // 2 :]) > numbered
@@ -143,7 +144,7 @@ def _commas_in_numbers(lines: list[str], options: Options) -> bool:
 def _table_lines(lines: list[str], dialect: Dialect) -> list[str]:
     """Return the run of lines with a number that ends the sample, and the line above it."""
     rows = [dialect.split(line) for line in lines]
-    numbered = [any(map(is_number, row)) and not is_footer(row) for row in rows]
+    numbered = [any(map(is_value, row)) and not is_footer(row) for row in rows]
     stop = max((place + 1 for place, found in enumerate(numbered) if found), default=0)
     start = max((place for place in range(stop) if not numbered[place]), default=0)
     return lines[start:stop]
@@ -173,7 +174,7 @@ def _spaces_in_numbers(body: list[str], named: bool) -> bool:
 def _spaced(lines: list[str]) -> Dialect:
     plain, wide = Dialect(SPACES), Dialect(SPACES, _WIDE_GAP)
     lines = _table_lines(lines, plain)
-    body = [line for line in lines if any(map(is_number, plain.split(line)))]
+    body = [line for line in lines if any(map(is_value, plain.split(line)))]
     if not body:
         return plain
     above = plain.split(lines[0]) if len(body) < len(lines) else []

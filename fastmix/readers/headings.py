@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Set
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ _NAMES = {
     Heading("censored"): "censored right-censored suspended suspension survived alive running runout zensiert censuré",
     Heading("censor"): "censor cens cen cnsr censoring c censura censure zensur",
     Heading("failures"): "failures fails deaths events ausfälle",
+    Heading("failures", 2): "returns claims",
     Heading("suspensions"): "suspensions survivors runouts censorings withdrawals s",
     Heading("removed"): "removed removals removal withdrawn r ri",
     Heading("component"): """component mode modes cause causes failure-mode fail-mode mode-failure failure-cause
@@ -39,10 +41,20 @@ _NAMES = {
         failed-component subpopulation ausfallart ausfallursache ursache fehlerart modo causa причина""",
     Heading("count"): """count counts qty quantity freq frequency number-state number-units num-units n-units no-units
         unit-count number-items multiplicity anzahl häufigkeit cantidad quantité quantidade effectif количество 数量""",
-    Heading("count", 1): "n number num units weight weights wt nombre",
+    Heading("count", 1): "n number num units nombre",
+    Heading("weight"): """weights wts case-weight case-weights caseweight freq-weight frequency-weight fweight fweights
+        freq-wt""",
+    Heading("weight", 1): "weight wt w wgt gewicht poids peso",
+    Heading("at_risk"): "at-risk risk-set nrisk natrisk rset on-test unter-risiko à-risque en-riesgo",
+    Heading("tested"): "sample-size trials geprüft",
+    Heading("population"): "total",
+    Heading(
+        "left_flag"
+    ): "left-censored left-censoring left-cens lcens nondetect below-limit below-detection below-lod bdl",
     Heading("lower"): "lower left lo low l lb tl xl from interval-start last-inspected last-inspection",
     Heading("upper"): "upper right hi high u ub tu xr to interval-end",
-    Heading("entry"): "entry enter entered ageentry entrytime truncation trunc left-truncation left-truncated",
+    Heading("entry"): "entry enter entered ageentry entrytime ltrunc",
+    Heading("horizon"): "horizon rtrunc",
     Heading("start"): "start begin tstart t0",
     Heading("stop"): "stop end tstop",
     Heading("index"): "id index idx no nr row rownames obs observation unit item serial sn specimen sample subject i",
@@ -60,13 +72,63 @@ _NUMBER = vocabulary("n number num no count qty quantity units")
 _THINGS = vocabulary("units items specimens samples parts devices components patients subjects cases observations")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
 _NOTHING = Heading("", 0)
-TIME_ROLES = frozenset({"time", "failure time", "failures", "lower", "upper", "stop"})
+TIME_ROLES = frozenset({"time", "failure time", "failures", "lower", "upper", "stop", "date"})
+#: What a count of units may be of, by a word in its header.
+_COUNTED = {
+    "at_risk": vocabulary("risk riskset remaining surviving"),
+    "tested": vocabulary("tested inspected examined checked trials"),
+    "passed": vocabulary("passed passes"),
+    "population": vocabulary("population fleet exposed exposure shipped shipments sold"),
+    "failures": vocabulary("returns claims"),
+}
+_COUNTING = _NUMBER | _THINGS | vocabulary("total still set size people persons individuals pieces start beginning")
+_CUMULATIVE = vocabulary("cum cumul cumulative cumulated accumulated cumsum kumuliert kumulierte cumulé acumulado")
+_WEIGHT = vocabulary("weight weights wgt")
+_STATISTICAL = vocabulary("sample sampling survey case row obs observation freq frequency ipw iptw probability")
+_PHYSICAL = vocabulary("kg g mg lb lbs oz kgs grams pounds tons tonnes hz khz mhz ghz")
+#: When in a unit's life a date falls, by a word in its header. The first that fits holds.
+_MOMENTS = {
+    "seen": vocabulary("last censor censored censoring seen contact followup follow cutoff extract extracted asof"),
+    "failure": _FAILURE | vocabulary("return returned claim breakdown broke dod ausfall ausfalldatum panne fallo"),
+    "end": vocabulary(
+        "end ended stop stopped exit out to removal removed retired retirement replaced replacement finish"
+    ),
+    "entry": vocabulary("entry entered enrolled enrolment enrollment"),
+    "start": vocabulary(
+        """start started begin from install installed installation commissioned commissioning service inservice built
+        build manufacture manufactured mfg production ship shipped shipment sale sold purchase purchased delivery
+        delivered deployed birth born dob diagnosis einbau einbaudatum inbetriebnahme baujahr"""
+    ),
+}
 
 
 def without_units(name: str) -> str:
     """Return a header without its bracketed part, unless there is nothing else."""
     name = unicodedata.normalize("NFKC", name)
     return _BRACKETS.sub(" ", name).strip() or name
+
+
+@lru_cache(maxsize=4096)
+def _parts(name: str) -> tuple[str, ...]:
+    return tuple(fold(part) for part in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z])", name[:200]) if part)
+
+
+def speaks_of(name: str, known: Set[str]) -> bool:
+    """Say whether a header has one of the `known` words."""
+    return not known.isdisjoint(_parts(name))
+
+
+def moment(name: str) -> str:
+    """Return when a date with this header falls: "start", "entry", "failure", "end", "seen" or, if unknown, "".
+
+    Examples
+    --------
+    >>> [moment(name) for name in ("Date In-Service", "faildate", "Out of service", "Last seen", "Date")]
+    ['start', 'failure', 'end', 'seen', '']
+    """
+    parts = {fold(name), *_parts(name)}
+    parts |= {re.sub("^date|(?:date|year|dt)$", "", part) for part in parts}
+    return next((when for when, known in _MOMENTS.items() if parts & known), "")
 
 
 def is_vague(name: str) -> bool:
@@ -88,18 +150,56 @@ def heading(name: str) -> Heading:
     if name == "#":
         return Heading("index")
     bare = re.sub(r"^#(?= ?[a-zA-Z])", "number ", without_units(name))
-    parts = [fold(part) for part in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z])", bare) if part]
+    parts = list(_parts(bare))
     kept = [part for part in parts if part not in _FILLERS]
     plain = [part for part in kept if part not in UNITS]
     measured = len(plain) < len(kept)
     if found := _EXACT.get("".join(parts)) or _EXACT.get("".join(kept)):
-        return found
+        return Heading("covariate") if found.role in ("weight", "count") and speaks_of(name, _PHYSICAL) else found
+    if "date" in fold(bare) and "todate" not in fold(bare) and moment(name) and not re.search(r"\d", bare):
+        return Heading("date")
     if measured and not plain:
         return Heading("time", 2)
     found = _EXACT.get("".join(plain))
-    if found and (not measured or found.role in TIME_ROLES - {"failures"} | {"entry", "start", "covariate"}):
+    if found and (not measured or found.role in TIME_ROLES - {"failures"} | {"entry", "horizon", "start", "covariate"}):
         return Heading("time", 2) if found == Heading("time", 1) and "age" not in plain else found
-    return _compound(plain, timed=measured or bool(_TIME & set(plain)) or plain[:1] == ["t"])
+    timed = measured or bool(_TIME & set(plain)) or plain[:1] == ["t"]
+    return _truncation(plain) or (None if timed else _counting(parts, set(plain))) or _compound(plain, timed)
+
+
+def _truncation(parts: list[str]) -> Heading | None:
+    if not any(re.fullmatch(r"trun|trunc\w*", part) for part in parts):
+        return None
+    if {"type", "side", "kind", "direction"} & set(parts):
+        return Heading("truncation_side")
+    if {"right", "r", "upper"} & set(parts):
+        return Heading("horizon")
+    return Heading("entry" if {"left", "l", "lower"} & set(parts) else "truncation")
+
+
+def _counting(parts: list[str], plain: set[str]) -> Heading | None:
+    """Return the role of a header that counts units in some way other than row by row."""
+    phrase, subject = " ".join(parts), plain - _COUNTING
+    if plain & _CUMULATIVE or re.search(r"running (?:total|sum)|to date|so far", phrase):
+        subject -= _CUMULATIVE | {"running", "sum", "date", "so", "far"}
+        return Heading(
+            "cumulative" if subject <= _FAILURE | _COUNTED["failures"] | {"freq", "frequency"} else "running total"
+        )
+    for role, known in _COUNTED.items():
+        # A bare "risk" is a score.
+        if subject and subject <= known and phrase != "risk":
+            return Heading(role, 2)
+    if plain & _COUNTING and (subject == {"returned"} or ("total" in plain and subject and subject <= _FAILURE)):
+        return Heading("failures", 2)
+    if plain & _COUNTING and re.search(r"on test|entering|in service|in (?:the )?field", phrase):
+        return Heading("population" if re.search("service|field", phrase) else "at_risk", 2)
+    if "total" in plain and not subject:
+        return Heading("population")
+    if (plain & _WEIGHT and plain & _STATISTICAL) or (
+        plain & {"qty", "quantity"} and not subject & (_FAILURE | _CENSORING)
+    ):
+        return Heading("weight", 2)
+    return None
 
 
 def _compound(parts: list[str], timed: bool) -> Heading:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from fastmix.errors import DataError
 from fastmix.readers import words
+from fastmix.readers.dates import is_date, is_value
 from fastmix.readers.headings import TIME_ROLES, heading
 from fastmix.readers.numerals import is_number
 from fastmix.readers.options import Options
@@ -19,10 +20,11 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(
-    r"(?:notes?|source|legend|key|exported|generated|printed|end of)\b|[*+†] ?[=:]? ?[^\W\d]|\(\d+ rows?\b"
-    r"|(?:[^\W\d]+ ){5}",
+    r"(?:notes?|source|legend|key|exported|generated|printed|end of|as of|data as of)\b"
+    r"|[*+†] ?[=:]? ?[^\W\d]|\(\d+ rows?\b|(?:[^\W\d]+ ){5}",
     re.IGNORECASE,
 )
+_DATED_NOTE = re.compile(r"(?:exported|generated|printed|as of|data as of|source:|notes?:).*", re.IGNORECASE)
 _RULE = re.compile(r"[-=_+:|~ ]*[-=_]{3}[-=_+:|~ ]*|```\w*|\x1a")
 _MISTYPED = re.compile(r"(?:[~≈<>(+-]|about|approx\.?|ca?\.|[OoIl])? ?\d")
 _STATUS_WORDS = words.FAILED | words.CENSORED
@@ -65,6 +67,8 @@ def is_footer(row: Row) -> bool:
         return False
     if _SUMMARY.fullmatch(re.sub(r"(?<=[:=]) ?[\d.,]+$", "", filled[0])):
         return True
+    if any(map(is_date, row)) and not _DATED_NOTE.fullmatch(filled[0]):
+        return False
     return _FOOTNOTE.match(_joined(row)) is not None and not any(map(is_number, row))
 
 
@@ -87,7 +91,7 @@ def find_layout(rows: Sequence[Row], numbers: Sequence[int], options: Options, s
     """
     shape = _Shape(rows)
     given = {words.fold(name) for name in options.columns.values() if isinstance(name, str) and not name.isdigit()}
-    last = max(place for place, row in enumerate(rows) if any(map(is_number, row)))
+    last = max(place for place, row in enumerate(rows) if any(map(shape.is_value, row)))
     scores = [shape.header_score(row, given, spaced) for row in rows[:last]]
     recognised = max(scores, default=0) > 0
     if recognised:
@@ -98,7 +102,7 @@ def find_layout(rows: Sequence[Row], numbers: Sequence[int], options: Options, s
     layout.recognised = recognised
     titles = [place for place in range(top) if not is_rule(rows[place])]
     for place in titles:
-        if shape.is_data(rows[place]) and is_number(next(cell for cell in rows[place] if cell != "")):
+        if shape.is_data(rows[place]) and shape.is_value(next(cell for cell in rows[place] if cell != "")):
             raise DataError(
                 f"Row {numbers[place]} ({quoted(_joined(rows[place]))}) looks like data, but stands above the header "
                 f"in row {numbers[top]}. Keep one table in the file, with its header on top."
@@ -114,10 +118,15 @@ def find_layout(rows: Sequence[Row], numbers: Sequence[int], options: Options, s
 
 
 class _Shape:
-    """What the rows of data look like, judged from the last rows that hold a number."""
+    """What the rows of data look like, judged from the last rows that hold a number.
+
+    Dates count as numbers if rows of data have no others. Otherwise they do not, since titles often have one.
+    """
 
     def __init__(self, rows: Sequence[Row]) -> None:
-        body = [row for row in rows if any(map(is_number, row)) and not is_footer(row)]
+        later = (row for row in rows[len(rows) // 2 :] if not any(map(is_number, row)) and not is_footer(row))
+        self.is_value = is_value if any(is_date(cell) for row in later for cell in row) else is_number
+        body = [row for row in rows if any(map(self.is_value, row)) and not is_footer(row)]
         if not body:
             filled = [row for row in rows if not is_rule(row)]
             raise DataError(
@@ -128,18 +137,22 @@ class _Shape:
             )
         whole, body = body, body[len(body) // 2 :]
         self.width = max(map(width_of, body))
-        numbers = Counter(place for row in body for place, cell in enumerate(row) if is_number(cell))
-        texts = Counter(place for row in body for place, cell in enumerate(row) if not _number_or_gap(cell))
+        numbers = Counter(place for row in body for place, cell in enumerate(row) if self.is_value(cell))
+        texts = Counter(place for row in body for place, cell in enumerate(row) if not self._fits(cell))
         self.numeric = {place for place in numbers if numbers[place] >= texts[place]} or set(numbers)
+        self.dated = {place for place, cell in enumerate(body[-1]) if is_date(cell)}
         self.filled = len(numbers | texts)
         sound = filter(self.is_data, whole)
-        self.texts = {(place, cell) for row in sound for place, cell in enumerate(row) if not _number_or_gap(cell)}
+        self.texts = {(place, cell) for row in sound for place, cell in enumerate(row) if not self._fits(cell)}
+
+    def _fits(self, cell: Cell) -> bool:
+        return self.is_value(cell) or words.is_missing(str(cell))
 
     def has_number(self, row: Row) -> bool:
-        return any(is_number(cell) for place, cell in enumerate(row) if place in self.numeric)
+        return any(self.is_value(cell) for place, cell in enumerate(row) if place in self.numeric)
 
     def is_data(self, row: Row) -> bool:
-        sound = all(_number_or_gap(cell) for place, cell in enumerate(row) if place in self.numeric)
+        sound = all(self._fits(cell) for place, cell in enumerate(row) if place in self.numeric)
         return sound and self.has_number(row) and width_of(row) <= self.width
 
     def is_faulty_data(self, row: Row, spaced: bool) -> bool:
@@ -149,6 +162,7 @@ class _Shape:
         cells = [str(cell) for place, cell in enumerate(row) if place in self.numeric and cell != ""]
         return (
             self.has_number(row)
+            or any(is_date(cell) for place, cell in enumerate(row) if place in self.dated)
             or any((place, cell) in self.texts for place, cell in enumerate(row))
             or any(
                 _MISTYPED.match(cell) or words.is_missing(cell) or words.is_spreadsheet_error(cell) for cell in cells
@@ -159,7 +173,7 @@ class _Shape:
 
     def header_score(self, row: Row, given: set[str], spaced: bool) -> int:
         """Return 0 for a row that is not a known header, and more the more of it is known."""
-        names = [cell for cell in row if isinstance(cell, str) and cell and not is_number(cell)]
+        names = [cell for cell in row if isinstance(cell, str) and cell and not is_value(cell)]
         filled = sum(cell != "" for cell in row)
         if 2 * len(names) <= filled or (spaced and filled > self.width + 1):
             return 0
@@ -175,10 +189,6 @@ class _Shape:
         return sum(ranks) + 3 * min(filled, self.width)
 
 
-def _number_or_gap(cell: Cell) -> bool:
-    return is_number(cell) or words.is_missing(str(cell))
-
-
 def _with_header(rows: Sequence[Row], top: int, shape: _Shape) -> Layout:
     names = [" ".join(as_text(cell).split()) for cell in rows[top]]
     start = top + 1
@@ -191,7 +201,7 @@ def _with_header(rows: Sequence[Row], top: int, shape: _Shape) -> Layout:
 
 
 def _is_units(row: Row, shape: _Shape) -> bool:
-    if any(map(is_number, row)) or any((place, cell) in shape.texts for place, cell in enumerate(row)):
+    if any(map(is_value, row)) or any((place, cell) in shape.texts for place, cell in enumerate(row)):
         return False
     if shape.filled > 1 and set(row) <= {"", "-", "–", "—"}:
         return True

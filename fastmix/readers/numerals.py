@@ -73,7 +73,7 @@ def is_number(cell: Cell) -> bool:
     return any(pattern.fullmatch(numeral) for pattern in _NUMERAL.values())
 
 
-def _first_filled(column: Column) -> list[Cell]:
+def first_filled(column: Column) -> list[Cell]:
     def filled(cells: list[Cell]) -> list[Cell]:
         return [cell for cell in cells if not (isinstance(cell, str) and _is_gap(cell))]
 
@@ -86,14 +86,36 @@ def _is_gap(text: str) -> bool:
 
 def is_numeric(column: Column) -> bool:
     """Say whether most of a column's first values are numbers."""
-    cells = _first_filled(column)
+    cells = first_filled(column)
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
 def is_text(column: Column) -> bool:
     """Say whether a column has values, and no number among the first."""
-    cells = _first_filled(column)
+    cells = first_filled(column)
     return bool(cells) and not any(map(is_number, cells))
+
+
+def is_marked(column: Column) -> bool:
+    """Say whether a column of numbers has one among the first that is marked as censored."""
+    texts = (cell for cell in column.head if isinstance(cell, str) and is_number(cell))
+    return is_numeric(column) and any(_undress(text)[1] for text in texts)
+
+
+def first_numbers(column: Column) -> NDArray[np.float64]:
+    """Return a column's first values, NaN for all but numbers. They are for telling its role: `parse` reads it."""
+    return np.array([rough_number(cell) for cell in column.head])
+
+
+@lru_cache(maxsize=4096)
+def rough_number(cell: Cell) -> float:
+    """Return a number without a look at its column, so that 1,234 and 1.234 are both taken as in English."""
+    if not isinstance(cell, str):
+        return cell
+    numeral = _undress(cell[:400])[0]
+    if _INFINITE.fullmatch(cell):
+        return -np.inf if cell.startswith("-") else np.inf
+    return next((float(numeral.translate(_BARE[mark])) for mark in _OTHER if _NUMERAL[mark].fullmatch(numeral)), np.nan)
 
 
 def code(cell: Cell) -> Cell:
@@ -185,7 +207,10 @@ def _complaint(text: str, mark: str) -> str:
     if words.is_spreadsheet_error(text):
         return "{} is a formula with no value. Mend or recalculate it in the spreadsheet, and save again"
     if _DATE.match(text):
-        return "{} is a date, a clock time or a duration, not a number. Give each age as a number, such as hours"
+        return (
+            "{} is a date, a clock time or a duration, not a number. Give each age as a number, or name the columns of "
+            "dates with start= and end= (--start, --end)"
+        )
     if text.endswith("*") and is_number(text[:-1]):
         return "{} is not a number. If * marks a censored time, write + instead"
     return "{} is not a number"

@@ -28,6 +28,9 @@ class Meaning(Enum):
     INTERVAL = auto()
 
 
+_LETTERS: dict[Cell, Meaning] = {"l": Meaning.LEFT, "r": Meaning.CENSORED, "i": Meaning.INTERVAL, "e": Meaning.FAILED}
+
+
 @dataclass
 class Status:
     """A status column's reading. `names_modes` says that its values for a failure are modes too."""
@@ -87,18 +90,54 @@ def values_of(column: Column) -> str:
     return listed(f"{shown} ({rows} {'row' if rows == 1 else 'rows'})" for shown, rows in sorted(totals.items()))
 
 
-def read_status(table: Table, column: Column, options: Options, as_mode: bool = False) -> Status:
-    """Read a status column, or with `as_mode` a mode column that has to give the status too."""
+def read_status(table: Table, column: Column, options: Options, as_mode: bool = False, bounded: bool = False) -> Status:
+    """Read a status column, or with `as_mode` a mode column that has to give the status too.
+
+    `bounded` says that the table has a lower and an upper time.
+    """
     cells = _cells(table, column)
     as_mode = as_mode or heading(column.name).role == "component"
+    left = _matches(options.left_censored, cells)
+    if left and not left & set(map(key, cells)):
+        raise DataError(f"left_censored lists {listed(map(quoted, left))}, but {column} holds {values_of(column)}.")
     if options.lists_values:
-        return _listed_by_caller(table, column, options, as_mode)
+        return _listed_by_caller(table, column, options, as_mode, _kinds_of_failure(cells, left, bounded))
+    status = _by_usual_meanings(table, column, as_mode, bounded)
+    status.meanings = [Meaning.LEFT if key(cell) in left else usual for cell, usual in zip(cells, status.meanings)]
+    return status
+
+
+def _letters(cells: list[Cell], bounded: bool) -> list[Meaning | None] | None:
+    """Read L, R, I and E, where the bounds or their own company show that they are kinds of censoring."""
+    keys = [key(cell) for cell in cells]
+    if bounded or {"l", "r"} <= set(keys) or ({"l", "i"} & set(keys) and {"f", "s"} <= set(keys)):
+        return [_LETTERS.get(value) or word_meaning(value) for value in keys]
+    return None
+
+
+def _kinds_of_failure(cells: list[Cell], left: set[Cell], bounded: bool) -> dict[Cell, Meaning]:
+    """Return the values that are left- or interval-censored, whatever else the caller lists as failed.
+
+    A lone "left" may be a person who left, and so keeps its meaning only in the company of bounds or of its like.
+    """
+    meanings = _letters(cells, bounded) or [word_meaning(cell) for cell in cells]
+    sided = bounded or Meaning.INTERVAL in meanings or bool({"right", "r"} & set(map(key, cells)))
+    kinds = {
+        key(cell): meaning
+        for cell, meaning in zip(cells, meanings)
+        if meaning in (Meaning.LEFT, Meaning.INTERVAL) and (sided or key(cell) != "left")
+    }
+    return kinds | dict.fromkeys(left, Meaning.LEFT)
+
+
+def _by_usual_meanings(table: Table, column: Column, as_mode: bool, bounded: bool) -> Status:
+    cells = column.distinct[0]
     if legend := _legend(column.name):
         meanings = [legend.get(key(cell)) or word_meaning(cell) for cell in cells]
         return _complete(table, column, meanings)
     if as_mode:
         return _among_modes(table, column)
-    meanings = [word_meaning(cell) for cell in cells]
+    meanings = _letters(cells, bounded) or [word_meaning(cell) for cell in cells]
     if {key(cell) for cell in cells} in ({"t", "f"}, {"t"}):
         meanings = [None] * len(cells)
     if None not in meanings:
@@ -117,7 +156,13 @@ def read_status(table: Table, column: Column, options: Options, as_mode: bool = 
         if legend.get(0.0) is Meaning.FAILED or legend.get(1.0) is Meaning.CENSORED:
             raise _undecided(column, f"The file says {quoted(remark)}")
     answered = any(value is not None for value in truths)
-    if Meaning.CENSORED in meanings and Meaning.FAILED not in meanings and (not answered or coded - {0, 1}):
+    sided = Meaning.LEFT in meanings or Meaning.INTERVAL in meanings
+    if (
+        Meaning.CENSORED in meanings
+        and Meaning.FAILED not in meanings
+        and not sided
+        and (not answered or coded - {0, 1})
+    ):
         return _among_modes(table, column)
     if not answered and not any(meanings):
         raise _undecided(column, "These are not words that fastmix knows")
@@ -152,13 +197,16 @@ def _complete(table: Table, column: Column, meanings: list[Meaning | None]) -> S
         bad = np.array([meaning is None for meaning in meanings])[codes]
         cell = column.cell(int(bad.argmax()))
         problem = "the status is missing" if key(cell) == "" else f"{quoted(cell)} is not a status that fastmix knows"
-        failures = [code(cell) for cell, meaning in zip(cells, meanings) if meaning is Meaning.FAILED]
-        censored = [code(cell) for cell, meaning in zip(cells, meanings) if meaning is Meaning.CENSORED]
+        failures, censored, left = (
+            [code(cell) for cell, meaning in zip(cells, meanings) if meaning is wanted]
+            for wanted in (Meaning.FAILED, Meaning.CENSORED, Meaning.LEFT)
+        )
+        lists = {"failed": failures, "censored": [*censored, code(cell)]} if failures else {"failed": [code(cell)]}
         raise table.fault(
             int(bad.argmax()),
             column,
             f"{problem}. The column holds {values_of(column)}. Mend the cell, or say what every value means, as in "
-            + (ask(failed=failures, censored=[*censored, code(cell)]) if failures else ask(failed=[code(cell)])),
+            + (ask(**lists, **{"left_censored": left} if left else {})),
         )
     return Status(column, [meaning for meaning in meanings if meaning])
 
@@ -177,10 +225,20 @@ def _undecided(column: Column, reason: str, as_mode: bool = False) -> DataError:
         )
     elif len(values) == 2:
         advice = f"Say which means a failure: add {ask(failed=values[:1])} or {ask(failed=values[1:])}"
+    elif {-1, 0} <= set(values) <= {-1, 0, 1, 2}:
+        surpyval = ask(failed=[value for value in values if value in (0, 2)], left_censored=[-1.0])
+        advice = (
+            f"If they are surpyval's codes, add {surpyval}. If not, list them with failed=, censored= and "
+            "left_censored= (--failed, --censored, --left-censored)"
+        )
     else:
-        advice = f"List the values that mean a failure, as in {ask(failed=values[-2:])}, or use censored= (--censored)"
+        advice = (
+            f"List the values that mean a failure, as in {ask(failed=values[1:][-8:])}, or use censored= (--censored). "
+            "List any that mean a failure before the time with left_censored= (--left-censored)"
+        )
     if heading(column.name).role == "failures":
-        advice += f". If they are numbers of failed units, add {ask(count=column.name)}"
+        counted = f"If they are numbers of failed units, add {ask(count=column.name)}"
+        advice = counted if len(values) > 3 else f"{advice}. {counted}"
     return DataError(f"Which rows are failures? The values in {column} are {values_of(column)}. {reason}. {advice}.")
 
 
@@ -209,7 +267,9 @@ def _among_modes(table: Table, column: Column) -> Status:
     return Status(column, [Meaning.CENSORED if out else Meaning.FAILED for out in censored], names_modes=True)
 
 
-def _listed_by_caller(table: Table, column: Column, options: Options, as_mode: bool) -> Status:
+def _listed_by_caller(
+    table: Table, column: Column, options: Options, as_mode: bool, kinds: dict[Cell, Meaning]
+) -> Status:
     cells, codes = column.distinct
     keys = [key(cell) for cell in cells]
     failed, censored = (_matches(given, cells) for given in (options.failed, options.censored))
@@ -229,7 +289,8 @@ def _listed_by_caller(table: Table, column: Column, options: Options, as_mode: b
     ]
     if as_mode and not censored:
         meanings = [meaning or rest for meaning in meanings]
-    unlisted = {value for value, meaning in zip(keys, meanings) if meaning and value not in failed | censored}
+    meanings = [meaning if value in censored else kinds.get(value, meaning) for value, meaning in zip(keys, meanings)]
+    unlisted = {value for value, meaning in zip(keys, meanings) if meaning} - failed - censored - kinds.keys()
     if len(unlisted) > 1 and not as_mode:
         # Codes beside a stray word, or a word for the opposite, are a slip rather than one more code.
         numeric = all(not isinstance(value, str) for value in failed | censored)
@@ -238,8 +299,8 @@ def _listed_by_caller(table: Table, column: Column, options: Options, as_mode: b
         shown = listed(map(quoted, sorted(unlisted, key=str)))
         table.cautions.append(f"In {column}, {shown} are all read as {'censored' if failed else 'failures'}.")
     status = _complete(table, column, meanings)
-    kinds = {value for value, meaning in zip(keys, meanings) if meaning is Meaning.FAILED and not word_meaning(value)}
-    status.names_modes = as_mode or len(kinds) > 1
+    modes = {value for value, meaning in zip(keys, meanings) if meaning is Meaning.FAILED and not word_meaning(value)}
+    status.names_modes = as_mode or (len(modes) > 1 and not kinds)
     return status
 
 

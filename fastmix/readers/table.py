@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastmix.data.covariates import RESERVED
 from fastmix.errors import DataError
 
 Cell = str | float
 Codes = NDArray[np.int32]
 HEAD = 500
-_OWN_HEADER = ["time", "failed", "component", "count", "upper", "entry"]
+_OWN_HEADER = [name for name in RESERVED if name != "horizon"]
 
 
 def as_cell(value: Any) -> Cell:
@@ -181,7 +182,12 @@ class Table:
     @property
     def is_own(self) -> bool:
         """Whether this is the table that `LifeData.to_frame` gives, whose labels need no interpreting."""
-        return [column.name for column in self.columns if column.name] == _OWN_HEADER
+        return [column.name for column in self.columns if column.name][: len(_OWN_HEADER)] == _OWN_HEADER
+
+    @property
+    def own_extras(self) -> list[Column]:
+        """The columns of such a table that stand where its covariates do."""
+        return [column for column in self.columns if column.name not in ("", *RESERVED)] if self.is_own else []
 
     def fault(self, index: int, column: Column, problem: str) -> DataError:
         """Return the error for one cell."""

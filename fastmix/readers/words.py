@@ -30,16 +30,18 @@ FAILED = vocabulary(
 # These mean censored under any header, and are never the name of a failure mode.
 PLAINLY_CENSORED = vocabulary(
     """censored censor censoring cens right-censored suspended suspension suspensions suspend susp unfailed not-failed
-    no-failure no-fail non-failure non-failed did-not-fail no-event survived survivor surviving alive running
-    still-running still-alive still-working runout zensiert censuré censurée censurado censurada censura censurato
-    suspendu suspendido suspenso цензурировано 删失 截尾 打ち切り 중도절단"""
+    no-failure no-fail non-failure non-failed did-not-fail r-censored rcensor no-event survived survivor surviving
+    alive running still-running still-alive still-working runout zensiert censuré censurée censurado censurada censura
+    censurato suspendu suspendido suspenso цензурировано 删失 截尾 打ち切り 중도절단"""
 )
 CENSORED = PLAINLY_CENSORED | vocabulary(
     """s c rc right ok working operating operational functioning in-service intact living pass passed removed withdrawn
     lost-to-follow-up end-of-test intakt"""
 )
-LEFT_CENSORED = vocabulary("left left-censored lc")
-INTERVAL_CENSORED = vocabulary("interval interval-censored ic")
+LEFT_CENSORED = vocabulary("left left-censored left-censor left-censoring l-censored l-censor lcens lc")
+INTERVAL_CENSORED = vocabulary(
+    "interval interval-censored interval-censor interval-censoring i-censored int-censored ic"
+)
 YES = vocabulary("yes y true t ja oui sí sim wahr vrai verdadero да истина")
 NO = vocabulary("no n false nein non não falsch faux falso нет ложь")
 UNKNOWN_MODE = vocabulary("unknown unk masked unidentified undetermined unspecified not-known unbekannt")

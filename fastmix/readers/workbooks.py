@@ -22,6 +22,11 @@ from fastmix.readers.table import HEAD, Cell, Column, MixedColumn, Table, as_cel
 MAX_CELLS = 50_000_000
 _REFERENCE = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _FAULTY = re.compile(rb'<(?:\w+:)?c ([^>]*\bt="e"[^>]*|[^>]*(?=><(?:\w+:)?f\b))(?<!/)>(.*?)</(?:\w+:)?c>', re.DOTALL)
+# Calamine fails on a date or a duration of a billion days or more, so a number of that size loses its format.
+_VAST = re.compile(rb"v>-?(?:\d{10}|[\d.]+[eE]\+?\d)")
+_VAST_CELL = re.compile(
+    rb'(<(?:\w+:)?c\b[^>]*?) s="\d+"(?=[^>]*>(?:<(?:\w+:)?f\b[^<]*(?:</[^>]*>)?)?<(?:\w+:)?' + _VAST.pattern + b")"
+)
 
 
 def read_workbook(raw: bytes, options: Options) -> Table:
@@ -39,6 +44,14 @@ def read_workbook(raw: bytes, options: Options) -> Table:
         raise
     except Exception as error:  # calamine, zipfile, zlib and the XML parser share no base.
         raise DataError(f"The workbook is damaged or has a password, or this is not a workbook ({error}).") from None
+    except BaseException as error:
+        # A panic in calamine's Rust code is no Exception, and its class cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise DataError(
+            f"The workbook cannot be read ({error}). A cell formatted as a date may hold a number far outside the "
+            "calendar. Clear it, or save the data as CSV."
+        ) from None
     name = _only_table(grids, options)
     try:
         table = _table(grids[name], options)
@@ -61,7 +74,13 @@ def _named_sheet(names: list[str], given: str | int) -> str:
 
 def _grid(book: Any, raw: bytes, name: str) -> list[list[Cell]]:
     """Return a sheet's cells from A1 on, so that positions are those that a spreadsheet shows."""
-    faults = list(_faulty_cells(raw, name))
+    faults = []
+    if raw.startswith(b"PK") and "xl/workbook.xml" in (archive := zipfile.ZipFile(io.BytesIO(raw))).namelist():
+        part = _part_of(archive, name)
+        xml = archive.read(part)
+        faults = list(_faulty_cells(archive, xml, name))
+        if _VAST.search(xml):
+            book = type(book).from_filelike(_replaced(archive, part, _VAST_CELL.sub(rb"\1", xml)))
     rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
     grid = [[cell if type(cell) is float else as_cell(cell) for cell in row] for row in rows]
     for row, column, text in faults:
@@ -71,19 +90,29 @@ def _grid(book: Any, raw: bytes, name: str) -> list[list[Cell]]:
     return grid
 
 
-def _faulty_cells(raw: bytes, name: str) -> Iterator[tuple[int, int, str]]:
+def _part_of(archive: zipfile.ZipFile, name: str) -> str:
+    """Return the path of an xlsx sheet in its archive."""
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    sheet = next(node for node in book.iterfind(".//{*}sheet") if node.get("name") == name)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(node.attrib["Target"] for node in links if node.get("Id") == link)
+    return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+
+
+def _replaced(archive: zipfile.ZipFile, part: str, content: bytes) -> io.BytesIO:
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, content if name == part else archive.read(name))
+    stream.seek(0)
+    return stream
+
+
+def _faulty_cells(archive: zipfile.ZipFile, xml: bytes, name: str) -> Iterator[tuple[int, int, str]]:
     """Find an xlsx sheet's errors and uncalculated formulas, which calamine gives as empty cells or zeros.
 
     Also refuse a sheet whose cells lie so far apart that calamine, which fills the rectangle, would run out of memory.
     """
-    if not raw.startswith(b"PK") or "xl/workbook.xml" not in (archive := zipfile.ZipFile(io.BytesIO(raw))).namelist():
-        return
-    book = archive.read("xl/workbook.xml")
-    sheet = next(node for node in ElementTree.fromstring(book).iterfind(".//{*}sheet") if node.get("name") == name)
-    link = next(value for key, value in sheet.items() if key.endswith("}id"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(node.attrib["Target"] for node in links if node.get("Id") == link)
-    xml = archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
     height, letters = 0, {b"A"}
     for match in _REFERENCE.finditer(xml):
         letters.add(match[1])
@@ -95,7 +124,7 @@ def _faulty_cells(raw: bytes, name: str) -> Iterator[tuple[int, int, str]]:
             "Delete stray cells far from the data, or save the data as CSV."
         )
     # Programs that cannot calculate store 0 or nothing for a formula, and ask for a calculation on opening.
-    placeholders = (b"", b"0") if b'fullCalcOnLoad="1"' in book else (b"",)
+    placeholders = (b"", b"0") if b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml") else (b"",)
     for match in _FAULTY.finditer(xml) if re.search(rb't="e"|[<:]f[ >]', xml) else ():
         where = re.search(rb'\br="([A-Z]+)(\d+)"', match[1])
         stored = re.search(rb"[<:]v>([^<]*)<", match[2])

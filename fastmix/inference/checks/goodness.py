@@ -13,7 +13,7 @@ import numpy as np
 from fastmix import spelling
 from fastmix.data.kaplan_meier import KaplanMeier
 from fastmix.data.lifedata import LifeData
-from fastmix.data.risk_sets import has_intervals, informative
+from fastmix.data.risk_sets import has_horizons, has_intervals, informative
 from fastmix.errors import FastmixWarning, ModelError, NoEstimateError
 from fastmix.inference.blocks import pack
 from fastmix.inference.checks.goodness_resampling import Mimic, is_grouped, observed_times
@@ -201,6 +201,10 @@ def judge(fit: Fitted, resamples: int, seed: int, scheme: Scheme | str | None) -
     """See `fastmix.goodness_of_fit`."""
     resamples, seed = spelling.whole("resamples", resamples, 0, MAX_RESAMPLES), spelling.whole("seed", seed)
     data, drawn, notes = informative(fit.data), np.empty((2, 0)), []
+    if has_horizons(data):
+        raise NoEstimateError(
+            "There is no test of fit for data with horizons (right truncation): judge it by the plots."
+        )
     plan = None if scheme is None else _by_scheme(fit, data, as_scheme(scheme))
     if resamples and has_intervals(data) and not is_grouped(data):
         notes.append("There are no p-values: the units were not all inspected together, so the test cannot be rerun.")

@@ -1,5 +1,7 @@
 """Saying why a data set has no maximum likelihood estimate, and what to try."""
 
+import math
+
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
@@ -10,7 +12,11 @@ from fastmix_kernels.optimise.maximum import Maxima
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 
-_REMEDY = "Give a parameter a known value, choose a simpler model, or use fm.posterior with a proper prior."
+_REMEDY = "Give a parameter a known value, choose a simpler model, or ask for a posterior with a proper prior."
+#: Data with no failure rule out the values under which that has less than this chance.
+_UNLIKELY = 0.05
+#: The coordinates among which such a bound is sought: far enough for a rate of time to a high power.
+_SCAN = np.sinh(np.linspace(-6, 6, 49))
 
 
 def information_matrix(jet: Floats, size: int) -> Floats:
@@ -43,14 +49,56 @@ def _vanished(model: Model, u: Floats) -> list[int]:
     return [j + 1 for j, family in enumerate(model.components) if family.parameters and weights[j] < 1e-7]
 
 
+def _bound(model: Model, data: LifeData) -> tuple[str, float] | None:
+    """Return the side and the value of the confidence bound that survivors alone put on a model's one parameter.
+
+    It solves P(no failure) = Π (S(time) / S(entry))^count = 5%. There is none unless that has exactly one root.
+    """
+    from scipy.optimize import brentq
+
+    def value(u: float) -> float:
+        return float(model._values(np.array([u]))[0])
+
+    def excess(u: float) -> float:
+        known = model.at(**{model.parameters[0]: value(u)})
+        with np.errstate(invalid="ignore", over="ignore"):
+            log_chance = (known.logsf(time) - known.logsf(entry)) @ count
+        return float(np.nan_to_num(np.exp(log_chance))) - _UNLIKELY
+
+    time, entry, count = (column[data.count > 0] for column in (data.time, data.entry, data.count))
+    scan = [u for u in _SCAN if model.domains[0] != "weight" or 0 < value(u) < 1]
+    likely = np.array([excess(u) > 0 for u in scan])
+    crossings = np.flatnonzero(likely[1:] != likely[:-1])
+    if len(crossings) != 1:
+        return None
+    root = value(brentq(excess, scan[crossings[0]], scan[crossings[0] + 1]))
+    return ("lower" if likely[-1] else "upper", root) if math.isfinite(root) else None
+
+
+def _no_failures(model: Model, data: LifeData) -> str:
+    cause = (
+        f"The data have no failures, so the likelihood of {model!r} has no maximum: it keeps rising as the lifetimes "
+        "grow longer."
+    )
+    names = ", ".join(model.parameters)
+    if len(model.parameters) > 1:
+        return (
+            f"{cause} For a confidence bound, give all parameters but one a known value, as in Weibull(shape=2). Or "
+            f"ask for a posterior, with a proper prior for {names}."
+        )
+    if bound := _bound(model, data):
+        return (
+            f"{cause} The {1 - _UNLIKELY:.0%} {bound[0]} confidence bound of {names} is {bound[1]:.5g}: there, the "
+            f"chance that no unit fails is {_UNLIKELY:.0%}."
+        )
+    return f"{cause} A posterior, with a proper prior for {names}, can bound them."
+
+
 def no_estimate(model: Model, data: LifeData, fits: Maxima) -> NoEstimateError:
     """Return the error for a block of one that ended without an estimate."""
     status, u, size = int(fits.status[0, 0]), fits.u[0, :, 0], len(model.parameters)
     if status == reasons.NO_FAILURES:
-        return NoEstimateError(
-            f"The data have no failures, so the likelihood of {model!r} has no maximum: it keeps rising as the "
-            f"lifetimes grow longer. fm.posterior with a proper prior for {', '.join(model.parameters)} can bound them."
-        )
+        return NoEstimateError(_no_failures(model, data))
     if status == reasons.EMPTY_COMPONENT:
         seen = {j for j, count in zip(components_of(model, data.labels), data.failures_by_label().values()) if count}
         j, family = next((j, f) for j, f in enumerate(model.components) if f.parameters and j not in seen)

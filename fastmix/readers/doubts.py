@@ -1,0 +1,201 @@
+"""Questions about the columns left unused, where one of them could change the likelihood.
+
+An ordinary covariate raises none. Each check looks at one column, and returns its question or nothing.
+"""
+
+import numpy as np
+
+from fastmix.errors import DataError
+from fastmix.readers import words
+from fastmix.readers.calendars import is_calendar
+from fastmix.readers.durations import lacks_an_end
+from fastmix.readers.headings import heading, speaks_of
+from fastmix.readers.numerals import first_numbers, is_marked, is_numeric
+from fastmix.readers.rows import Flags
+from fastmix.readers.search import Search, is_blank, is_flag, is_index, share_above
+from fastmix.readers.statuses import MAX_VALUES, key, truth, values_of, word_meaning
+from fastmix.readers.table import Column
+from fastmix.readers.tallies import TALLY_ROLES
+
+_PERSON = words.vocabulary("age sex gender height bmi")
+_EARLIER = words.vocabulary(
+    "entry enter entered start begin initial prior previous first from in delayed enrolment enrollment"
+)
+_LIMIT = words.vocabulary("lod loq mdl nondetect nondetects")
+_MODE = words.vocabulary("mode modes cause causes mechanism reason defect fault failure failed symptom")
+#: A measured weight is seldom a whole number throughout, and a statistical one is seldom all above this.
+_LEAST_MASS = 10
+
+
+def check_unused(search: Search) -> None:
+    for column in search.free():
+        if column.name and not is_blank(column):
+            for check in (_units, _weights, _truncation, _other_time, _left_censoring, _dates):
+                if question := check(search, column):
+                    raise DataError(question)
+
+
+def _otherwise(search: Search, column: Column) -> str:
+    return f"If it does not matter, add {search.ask(unused=column)}."
+
+
+def _units(search: Search, column: Column) -> str | None:
+    role = heading(column.name).role
+    stated = search.has("status", *TALLY_ROLES)
+    if not is_numeric(column) or (is_flag(column) and role != "running total"):
+        return None
+    if role in ("at_risk", "tested") and role not in search.settled and not search.has("at_risk", "tested"):
+        what = "at risk" if role == "at_risk" else "tested"
+        return (
+            f"What are the units {what} in {column}? If another column has the numbers of them that failed, add "
+            f"{search.ask(**{role: column})} and name that one with count= (--count). If they are the units on each "
+            f"row, add {search.ask(count=column)}. {_otherwise(search, column)}"
+        )
+    if role == "passed" or (
+        role == "population" and not search.has("at_risk", "tested") and "tested" not in search.settled
+    ):
+        return (
+            f"The units in {column} would not be counted. Give each row its units 'at risk' or 'tested', and its "
+            f"'failures'; or a time, a status and a count. {_otherwise(search, column)}"
+        )
+    if role in ("cumulative", "running total") and not stated and "status" not in search.settled:
+        return (
+            f"There are running totals in {column}, so the rows may not be single units. Give each row's own number "
+            f"of units, or name a column of 'cumulative failures'. {_otherwise(search, column)}"
+        )
+    return None
+
+
+def _weights(search: Search, column: Column) -> str | None:
+    if heading(column.name).role != "weight" or "count" in search.settled or not is_numeric(column) or is_index(column):
+        return None
+    values = first_numbers(column)
+    values = values[~np.isnan(values)]
+    whole = (values == np.floor(values)).all()
+    of_person = any(
+        speaks_of(other.name, _PERSON) for other in search.table.columns if other is not search.roles.get("time")
+    )
+    mass = (
+        heading(column.name).rank == 1
+        and (values > 1).all()
+        and (of_person or (not whole and values.min() >= _LEAST_MASS))
+    )
+    if mass or (values == 1).all():
+        return None
+    if whole and not search.has("count"):
+        return (
+            f"Is {column} the number of units on each row? It holds {values_of(column)}. If so, add "
+            f"{search.ask(count=column)}; if not, add {search.ask(count='none')}."
+        )
+    return (
+        f"There are weights in {column}, and fastmix weighs a row only by one whole number of units. "
+        f"{_otherwise(search, column)}"
+    )
+
+
+def _truncation(search: Search, column: Column) -> str | None:
+    role = heading(column.name).role
+    if role not in ("entry", "horizon", "truncation", "truncation_side") or search.settled & {"entry", "horizon"}:
+        return None
+    if is_flag(column) and (search.has("entry", "horizon") or all(truth(c) is False for c in column.distinct[0])):
+        return None
+    return (
+        f"It is not clear how {column} truncates the data. Name a column of the ages at which units came under "
+        "observation with entry= (--entry), or of those by which they had to fail to be seen with horizon= "
+        f"(--horizon). {_otherwise(search, column)}"
+    )
+
+
+def _other_time(search: Search, column: Column) -> str | None:
+    """Ask about a column that is named like an entry or a bound, and lies on the right side of the times to be one."""
+    time, role = search.roles.get("time") or search.roles.get("lower"), heading(column.name).role
+    if time is None or not is_numeric(column) or is_flag(column) or search.has("failures"):
+        return None
+    above = share_above(column, time)
+    earlier = (
+        role in ("lower", "start")
+        or (role == "time" and speaks_of(column.name, _EARLIER))
+        or speaks_of(column.name, {"entry"})
+    )
+    if earlier and above == 0 and not search.has("entry") and not search.settled & {"entry", "lower"}:
+        bound = f"If a failure came between it and the time, add {search.ask(lower=column, time=time)}. "
+        return (
+            f"What is {column}? If it is the age at which a unit came under observation, add "
+            f"{search.ask(entry=column)}. {bound * search.has('time')}{_otherwise(search, column)}"
+        )
+    later = role == "upper" or words.fold(column.name) in ("time2", "t2")
+    if (
+        later
+        and above == 1
+        and not search.has("upper", "lower", "horizon")
+        and not search.settled & {"upper", "horizon"}
+    ):
+        return (
+            f"What is {column}? If a failure came between the time and it, add {search.ask(lower=time, upper=column)}. "
+            f"If a unit had to fail by then to be in the data, add {search.ask(horizon=column)}. If units were watched "
+            f"from the time until then, add {search.ask(entry=time, time=column)}. {_otherwise(search, column)}"
+        )
+    return None
+
+
+def _left_censoring(search: Search, column: Column) -> str | None:
+    time, role = search.roles.get("time"), heading(column.name).role
+    if role == "left_flag" and not search.has("lower"):
+        return (
+            f"The left-censored units in {column} would not be read. Give each row a time, a status such as 'left', "
+            f"'failed' or 'censored', and a count. {_otherwise(search, column)}"
+        )
+    if time is None or is_marked(time) or search.options.left_censored is not None:
+        return None
+    if role in ("", "time") and is_marked(column):
+        unsure = "time" not in search.settled and heading(time.name).rank < 3
+        if unsure or np.isnan(share_above(column, time)):
+            return (
+                f"Are the times in {column}, where <, > or + marks some as censored? If so, add "
+                f"{search.ask(time=column)}. {_otherwise(search, column)}"
+            )
+    if speaks_of(column.name, _LIMIT) or words.fold(column.name).startswith(("detectionlimit", "reportinglimit")):
+        return (
+            f"There is a detection limit in {column}, and values under it are left-censored. Write those as in <0.5, "
+            f"or name their status with left_censored= (--left-censored). {_otherwise(search, column)}"
+        )
+    return None
+
+
+def _dates(search: Search, column: Column) -> str | None:
+    """The dates still free are ends. With no status, the lack of one may be all that marks a unit still running."""
+    if search.has("status", "component", "lower", *TALLY_ROLES) or "status" in search.settled:
+        return None
+    if is_calendar(column) and lacks_an_end(column):
+        return (
+            f"Some rows have no date in {column}, and there is no status. If those units were still running, add a "
+            f"status column. If every row is a failure, add {search.ask(status='none')}."
+        )
+    return None
+
+
+def find_unnamed_modes(search: Search, failed: Flags) -> None:
+    """Take a column for the modes, or ask, if it tells failures apart and says one thing of all other rows."""
+    for column in search.free() if "component" not in search.settled and not search.has("component") else ():
+        role = heading(column.name).role
+        named = role == "status" or (role == "" and speaks_of(column.name, _MODE))
+        if (
+            not (named or (role == "" and not is_numeric(column)))
+            or len(column.distinct[0]) > MAX_VALUES
+            or is_calendar(column)
+        ):
+            continue
+        cells, codes = column.distinct
+        modes, others = ({key(cells[place]) for place in np.unique(codes[rows])} for rows in (failed, ~failed))
+        modes = {mode for mode in modes - {""} if not word_meaning(mode)}
+        others = {"" if word_meaning(value) else value for value in others}
+        if len(modes) < 2 or len(others) > 1 or modes & others or (is_numeric(column) and role != "status"):
+            continue
+        if named and others:
+            search.roles["component"] = column
+            return
+        if (named and role == "") or (others == {""} and len(modes) < failed.sum()):
+            raise DataError(
+                f"Does {column} hold the modes of failure? It holds {values_of(column)}. If so, add "
+                f"{search.ask(component=column)}; if not, add {search.ask(component='none')}."
+            )
