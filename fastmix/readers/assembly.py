@@ -164,7 +164,8 @@ class _Assembler:
     def _flagged_left(self) -> Flags:
         column = self.roles["left_flag"]
         cells, codes = column.distinct
-        truths = [False if str(cell).lower() == "f" else truth(cell) for cell in cells]
+        marks = {"f": False} | ({"<": True, "=": False, "": False} if "<" in cells else {})
+        truths = [marks.get(str(cell).lower(), truth(cell)) for cell in cells]
         self.table.refuse(np.array([value is None for value in truths])[codes], column, "{} is neither yes nor no")
         return np.array(truths, bool)[codes]
 

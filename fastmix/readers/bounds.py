@@ -7,8 +7,8 @@ from fastmix.readers import words
 from fastmix.readers.headings import heading, without_units
 from fastmix.readers.numerals import code, first_numbers, is_numeric, is_text
 from fastmix.readers.rows import Rows, check_times, plain_numbers
-from fastmix.readers.search import Search, share_above
-from fastmix.readers.statuses import Meaning, Status
+from fastmix.readers.search import UNLESS_UNUSED, Search, share_above
+from fastmix.readers.statuses import Meaning, Status, values_of
 from fastmix.readers.table import Column
 
 #: The events of R's Surv(time, time2, event, type = "interval").
@@ -68,6 +68,20 @@ def _find_numbered_times(search: Search) -> None:
             f"{search.ask(entry=first[0], time=second[0])}. If it failed between them, add "
             f"{search.ask(lower=first[0], upper=second[0])}."
         )
+
+
+def refuse_unread_kinds(search: Search) -> None:
+    """With no status, equal bounds are an exact time. So ask about a column that sorts just those rows into kinds."""
+    equal = first_numbers(search.roles["lower"]) == first_numbers(search.roles["upper"])
+    for column in search.free():
+        kinds, others = ({cell for cell, chosen in zip(column.head, rows) if chosen} for rows in (equal, ~equal))
+        sorts = 1 < len(kinds) < len(Meaning) and len(others) == 1 and not kinds & others
+        if sorts and not heading(column.name).role:
+            raise DataError(
+                f"Does {column} say how the rows with equal bounds are censored? It holds {values_of(column)}. If so, "
+                f"add {search.ask(status=column)}, and list its values with censored= and left_censored= (--censored, "
+                f"--left-censored). {UNLESS_UNUSED}"
+            )
 
 
 def is_coded_as_in_r(lower: Column, upper: Column, status: Column) -> bool:

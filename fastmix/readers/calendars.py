@@ -1,5 +1,7 @@
 """Finding the columns of dates or years at which units started and ended."""
 
+import re
+
 import numpy as np
 
 from fastmix.errors import DataError
@@ -7,12 +9,14 @@ from fastmix.readers import words
 from fastmix.readers.dates import is_date
 from fastmix.readers.headings import heading, is_vague, moment, speaks_of
 from fastmix.readers.numerals import first_filled, first_numbers, is_numeric
-from fastmix.readers.search import Search, is_blank
-from fastmix.readers.statuses import word_meaning
-from fastmix.readers.table import Column, listed
+from fastmix.readers.search import UNLESS_UNUSED, Search, is_blank, whole_numbers
+from fastmix.readers.statuses import MAX_VALUES, Meaning, values_of, word_meaning
+from fastmix.readers.table import Column, as_text, listed, quoted
 
 #: Numbers in these ranges, under a header that speaks of a date, are years and a spreadsheet's days (1927 to 2119).
 YEARS, SERIALS = (1800, 2200), (10_000, 80_000)
+_COMPACT = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d")
+_RECENT = (1900, 2100)
 _DATE = words.vocabulary("date dates dt datum fecha timestamp")
 _YEAR = words.vocabulary("year yr calendar jahr année año")
 #: An age in one of these units is the difference of two dates, and no rival to it.
@@ -36,6 +40,8 @@ def is_calendar(column: Column) -> bool:
         return holds_dates(column)
     if speaks_of(column.name, _DATE):
         return bool(np.nanmin(first_numbers(column), initial=np.inf) >= YEARS[0])
+    if moment(column.name) and all(_COMPACT.fullmatch(as_text(cell)) for cell in first_filled(column)):
+        return True
     named = speaks_of(column.name, _YEAR) or (
         moment(column.name) and heading(column.name).role in ("", "status", "date")
     )
@@ -73,9 +79,9 @@ def _has_age(search: Search, calendars: list[Column], starts: list[Column], ends
     roles = ("time", "failure time", "lower", "upper", "stop")
     ages = [c for c in search.free() if heading(c.name).role in roles and c not in calendars and is_numeric(c)]
     if not (starts and ends):
-        return any(not is_vague(column.name) for column in ages) or bool(
-            search.called("failures") and search.called("suspensions")
-        )
+        # A bare "age" may be a patient's, but not where every date is a start.
+        sure = any(starts == calendars or not is_vague(column.name) for column in ages)
+        return sure or bool(search.called("failures") and search.called("suspensions"))
     if any(heading(column.name).rank == 3 or words.fold(column.name) in _CALENDAR_UNITS for column in ages):
         return True
     if ages:
@@ -99,12 +105,15 @@ def _which_dates(search: Search, free: list[Column]) -> DataError:
     else:
         ways = {"start": "start= (--start), a column or one date for all", "end": "end= (--end)"}
         advice = f"Give {', and '.join(ways[role] for role in missing)}."
-    ages = [
-        column for column in search.numeric() if not is_calendar(column) and heading(column.name).role in ("", "time")
-    ]
+    ages = [column for column in search.numeric() if not is_calendar(column) and heading(column.name).role == "time"]
     if ages and not search.settled & {"start", "end", "as_of"}:
         advice += f" If the times are in {ages[0]}, add {search.ask(time=ages[0])} instead."
-    return DataError(f"{found}When did each unit {' and '.join(missing)}? {advice}")
+    elif any(not is_calendar(column) for column in search.numeric()):
+        advice += " Or name a column of ages with time= (--time)."
+    question = f"When did each unit {' and '.join(missing)}? {advice}"
+    if len(free) == 1 and heading(free[0].name) == ("time", 3):
+        return search.table.fault(0, free[0], f"{quoted(free[0].cell(0))} is a date, and no age. {question[:-1]}")
+    return DataError(found + question)
 
 
 def _find_last_seen(search: Search, others: list[Column]) -> None:
@@ -123,12 +132,36 @@ def _find_last_seen(search: Search, others: list[Column]) -> None:
             raise DataError(
                 f"Some units have a date in {column} but none in {search.roles['end']}. Put all the dates in one "
                 "column, with a status beside it. If every unit still running has that date, and was last seen then, "
-                f"add {search.ask(as_of=column)}; if it does not matter, {search.ask(unused=column)}."
+                f"add {search.ask(as_of=column)}. {UNLESS_UNUSED}"
             )
 
 
 def _fills_gaps(column: Column, end: Column) -> bool:
     return any(not words.is_missing(str(a)) and words.is_missing(str(b)) for a, b in zip(column.head, end.head))
+
+
+def refuse_years(search: Search, column: Column) -> None:
+    """Whole numbers that could all be recent years are not guessed to be the times."""
+    values = whole_numbers(column)
+    if column.name and values and _RECENT[0] <= min(values) and max(values) <= _RECENT[1]:
+        raise DataError(
+            f"Does {column} hold calendar years? Then name the years at which units started and ended with start= and "
+            "end= (--start, --end). If it holds the times, name it with time= (--time)."
+        )
+
+
+def refuse_unread_reasons(search: Search) -> None:
+    """With no status every end is a failure. So ask about a column that calls only some of them that."""
+    for column in search.free():
+        reasons = [cell for cell in column.distinct[0][:MAX_VALUES] if isinstance(cell, str) and words.fold(cell)]
+        failures = [cell for cell in reasons if word_meaning(cell) is Meaning.FAILED and len(cell) > 1]
+        if 0 < len(failures) < len(reasons):
+            others = [cell for cell in column.distinct[0][:MAX_VALUES] if cell not in failures]
+            lists = {"failed": failures} | ({"censored": others} if "" in others else {})
+            raise DataError(
+                f"Is every end a failure? In {column} there are {values_of(column)}. If it says which ends are, add "
+                f"{search.ask(status=column, **lists)}. {UNLESS_UNUSED}"
+            )
 
 
 def check_survivors(search: Search) -> None:

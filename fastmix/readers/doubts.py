@@ -12,17 +12,21 @@ from fastmix.readers.durations import lacks_an_end
 from fastmix.readers.headings import heading, speaks_of
 from fastmix.readers.numerals import first_numbers, is_marked, is_numeric
 from fastmix.readers.rows import Flags
-from fastmix.readers.search import Search, is_blank, is_flag, is_index, share_above
+from fastmix.readers.search import UNLESS_UNUSED, Search, is_blank, is_flag, is_index, share_above, whole_numbers
 from fastmix.readers.statuses import MAX_VALUES, key, truth, values_of, word_meaning
 from fastmix.readers.table import Column
 from fastmix.readers.tallies import TALLY_ROLES
 
 _PERSON = words.vocabulary("age sex gender height bmi")
 _EARLIER = words.vocabulary(
-    "entry enter entered start begin initial prior previous first from in delayed enrolment enrollment"
+    "entry enter entered start begin initial prior previous first in install installation delayed enrolment enrollment"
 )
-_LIMIT = words.vocabulary("lod loq mdl nondetect nondetects")
+#: With these even a header that names no time may be that of an entry, or of a horizon.
+_ENTERING, _CUT_OFF = words.vocabulary("entry from burn"), words.vocabulary("cutoff horizon observable window")
+_LIMIT = words.vocabulary("lod loq mdl nondetect nondetects detect detected")
+_UNDETECTED = words.vocabulary("nd bdl lod loq")
 _MODE = words.vocabulary("mode modes cause causes mechanism reason defect fault failure failed symptom")
+_MODE_CODES = set(range(10))
 #: A measured weight is seldom a whole number throughout, and a statistical one is seldom all above this.
 _LEAST_MASS = 10
 
@@ -30,13 +34,9 @@ _LEAST_MASS = 10
 def check_unused(search: Search) -> None:
     for column in search.free():
         if column.name and not is_blank(column):
-            for check in (_units, _weights, _truncation, _other_time, _left_censoring, _dates):
+            for check in (_units, _shares, _tallies, _weights, _truncation, _other_time, _left_censoring, _dates):
                 if question := check(search, column):
                     raise DataError(question)
-
-
-def _otherwise(search: Search, column: Column) -> str:
-    return f"If it does not matter, add {search.ask(unused=column)}."
 
 
 def _units(search: Search, column: Column) -> str | None:
@@ -49,21 +49,54 @@ def _units(search: Search, column: Column) -> str | None:
         return (
             f"What are the units {what} in {column}? If another column has the numbers of them that failed, add "
             f"{search.ask(**{role: column})} and name that one with count= (--count). If they are the units on each "
-            f"row, add {search.ask(count=column)}. {_otherwise(search, column)}"
+            f"row, add {search.ask(count=column)}. {UNLESS_UNUSED}"
         )
-    if role == "passed" or (
-        role == "population" and not search.has("at_risk", "tested") and "tested" not in search.settled
-    ):
+    if role in ("passed", "population") and not search.has("at_risk", "tested") and "tested" not in search.settled:
         return (
             f"The units in {column} would not be counted. Give each row its units 'at risk' or 'tested', and its "
-            f"'failures'; or a time, a status and a count. {_otherwise(search, column)}"
+            f"'failures'; or a time, a status and a count. {UNLESS_UNUSED}"
         )
     if role in ("cumulative", "running total") and not stated and "status" not in search.settled:
         return (
             f"There are running totals in {column}, so the rows may not be single units. Give each row's own number "
-            f"of units, or name a column of 'cumulative failures'. {_otherwise(search, column)}"
+            f"of units, or name a column of 'cumulative failures'. {UNLESS_UNUSED}"
         )
     return None
+
+
+def _are_single_failures(search: Search) -> bool:
+    """Say whether each row would be read as one failure, only because nothing says otherwise."""
+    return not search.has("status", "component", "count", "lower", "end", *TALLY_ROLES) and not (
+        search.settled & {"status", "count"} or is_marked(search.roles["time"])
+    )
+
+
+def _shares(search: Search, column: Column) -> str | None:
+    """A worksheet gives the i-th of n failures a share near i / n. Any other shares are a curve, and not units."""
+    if heading(column.name).role != "share" or not is_numeric(column) or not _are_single_failures(search):
+        return None
+    shares, n = np.sort(first_numbers(column)), len(search.table.rows)
+    positions = (np.arange(len(shares)) + 0.5) / n
+    if n > len(shares) or any((abs(shares / whole - positions) <= 0.6 / n).all() for whole in (1, 100)):
+        return None
+    return (
+        f"There are shares in {column}, so the rows may not be single units. A fit needs numbers of units: give each "
+        f"row a time, a status and a count. If each row is one failure, add {search.ask(status='none')}."
+    )
+
+
+def _tallies(search: Search, column: Column) -> str | None:
+    """Ask about a table by time with two columns of whole numbers, which under any headers may count units."""
+    unknown = [c for c in search.numeric() if not heading(c.name).role and min(whole_numbers(c), default=-1) >= 0]
+    if column not in unknown[:1] or len(unknown) < 2 or not _are_single_failures(search):
+        return None
+    if not (np.diff(first_numbers(search.roles["time"])) > 0).all():
+        return None
+    return (
+        f"Do {column} and {unknown[1]} count units? If so, name the numbers of failures with count= (--count), and "
+        "the units that they are out of with at_risk= or tested= (--at-risk, --tested); or head the columns 'failed' "
+        "and 'passed'. If each row is one failure, say that the status is none (--status)."
+    )
 
 
 def _weights(search: Search, column: Column) -> str | None:
@@ -87,10 +120,7 @@ def _weights(search: Search, column: Column) -> str | None:
             f"Is {column} the number of units on each row? It holds {values_of(column)}. If so, add "
             f"{search.ask(count=column)}; if not, add {search.ask(count='none')}."
         )
-    return (
-        f"There are weights in {column}, and fastmix weighs a row only by one whole number of units. "
-        f"{_otherwise(search, column)}"
-    )
+    return f"There are weights in {column}, and fastmix weighs a row only by one whole number of units. {UNLESS_UNUSED}"
 
 
 def _truncation(search: Search, column: Column) -> str | None:
@@ -102,7 +132,7 @@ def _truncation(search: Search, column: Column) -> str | None:
     return (
         f"It is not clear how {column} truncates the data. Name a column of the ages at which units came under "
         "observation with entry= (--entry), or of those by which they had to fail to be seen with horizon= "
-        f"(--horizon). {_otherwise(search, column)}"
+        f"(--horizon). {UNLESS_UNUSED}"
     )
 
 
@@ -115,15 +145,16 @@ def _other_time(search: Search, column: Column) -> str | None:
     earlier = (
         role in ("lower", "start")
         or (role == "time" and speaks_of(column.name, _EARLIER))
-        or speaks_of(column.name, {"entry"})
+        or speaks_of(column.name, _ENTERING)
     )
     if earlier and above == 0 and not search.has("entry") and not search.settled & {"entry", "lower"}:
         bound = f"If a failure came between it and the time, add {search.ask(lower=column, time=time)}. "
         return (
             f"What is {column}? If it is the age at which a unit came under observation, add "
-            f"{search.ask(entry=column)}. {bound * search.has('time')}{_otherwise(search, column)}"
+            f"{search.ask(entry=column)}. {bound * search.has('time')}{UNLESS_UNUSED}"
         )
     later = role == "upper" or words.fold(column.name) in ("time2", "t2")
+    later |= speaks_of(column.name, _CUT_OFF) and _are_single_failures(search)
     if (
         later
         and above == 1
@@ -133,7 +164,7 @@ def _other_time(search: Search, column: Column) -> str | None:
         return (
             f"What is {column}? If a failure came between the time and it, add {search.ask(lower=time, upper=column)}. "
             f"If a unit had to fail by then to be in the data, add {search.ask(horizon=column)}. If units were watched "
-            f"from the time until then, add {search.ask(entry=time, time=column)}. {_otherwise(search, column)}"
+            f"from the time until then, add {search.ask(entry=time, time=column)}. {UNLESS_UNUSED}"
         )
     return None
 
@@ -143,21 +174,22 @@ def _left_censoring(search: Search, column: Column) -> str | None:
     if role == "left_flag" and not search.has("lower"):
         return (
             f"The left-censored units in {column} would not be read. Give each row a time, a status such as 'left', "
-            f"'failed' or 'censored', and a count. {_otherwise(search, column)}"
+            f"'failed' or 'censored', and a count. {UNLESS_UNUSED}"
         )
     if time is None or is_marked(time) or search.options.left_censored is not None:
         return None
-    if role in ("", "time") and is_marked(column):
+    undetected = is_numeric(column) and any(words.fold(str(cell)) in _UNDETECTED for cell in column.head)
+    if role in ("", "time") and (is_marked(column) or undetected):
         unsure = "time" not in search.settled and heading(time.name).rank < 3
         if unsure or np.isnan(share_above(column, time)):
             return (
-                f"Are the times in {column}, where <, > or + marks some as censored? If so, add "
-                f"{search.ask(time=column)}. {_otherwise(search, column)}"
+                f"Are the times in {column}, which marks some as censored? If so, add {search.ask(time=column)}"
+                f"{', and write each value under a limit as in <0.5' * undetected}. {UNLESS_UNUSED}"
             )
     if speaks_of(column.name, _LIMIT) or words.fold(column.name).startswith(("detectionlimit", "reportinglimit")):
         return (
-            f"There is a detection limit in {column}, and values under it are left-censored. Write those as in <0.5, "
-            f"or name their status with left_censored= (--left-censored). {_otherwise(search, column)}"
+            f"There is a detection limit behind {column}, and values under it are left-censored. Write those as in "
+            f"<0.5, or name their status with left_censored= (--left-censored). {UNLESS_UNUSED}"
         )
     return None
 
@@ -179,22 +211,21 @@ def find_unnamed_modes(search: Search, failed: Flags) -> None:
     for column in search.free() if "component" not in search.settled and not search.has("component") else ():
         role = heading(column.name).role
         named = role == "status" or (role == "" and speaks_of(column.name, _MODE))
-        if (
-            not (named or (role == "" and not is_numeric(column)))
-            or len(column.distinct[0]) > MAX_VALUES
-            or is_calendar(column)
-        ):
+        coded = is_numeric(column) and role != "status"
+        if not (named or role == "") or (coded and not set() < whole_numbers(column) <= _MODE_CODES):
             continue
         cells, codes = column.distinct
+        if len(cells) > MAX_VALUES or is_calendar(column):
+            continue
         modes, others = ({key(cells[place]) for place in np.unique(codes[rows])} for rows in (failed, ~failed))
         modes = {mode for mode in modes - {""} if not word_meaning(mode)}
         others = {"" if word_meaning(value) else value for value in others}
-        if len(modes) < 2 or len(others) > 1 or modes & others or (is_numeric(column) and role != "status"):
+        if len(modes) < 2 or len(others) > 1 or modes & others:
             continue
-        if named and others:
+        if named and others and not coded:
             search.roles["component"] = column
             return
-        if (named and role == "") or (others == {""} and len(modes) < failed.sum()):
+        if named or (others in ({""}, {0}) and len(modes) < failed.sum()):
             raise DataError(
                 f"Does {column} hold the modes of failure? It holds {values_of(column)}. If so, add "
                 f"{search.ask(component=column)}; if not, add {search.ask(component='none')}."

@@ -19,11 +19,11 @@ class Heading(NamedTuple):
 _NAMES = {
     Heading("time"): """time times lifetime lifetimes life lives lifespan lifelength duration durations ttf tte futime
         stime survtime survival-time event-time time-event observed-time observation-time follow-up-time exit exit-time
-        exit-age age-exit state-end-time time-f-or-s service-life runtime operating-time time-service test-time
+        exit-age age-exit state-end-time time-f-or-s service-life runtime operating-time time-service test-time event-at
         zeit lebensdauer laufzeit dauer temps durée durée-de-vie tiempo duración tempo durata tijd czas время наработка
         时间 寿命 時間 시간""",
     Heading("time", 2): "t mileage distance odometer usage survival follow-up tenure betriebsstunden",
-    Heading("time", 1): "age x y year month day value values data",
+    Heading("time", 1): "age x y year month day period value values data",
     Heading("failure time"): """failure-time failure-times fail-time time-failure times-failure time-fail failure-age
         age-failure breakdown-time time-breakdown time-death ausfallzeit""",
     Heading("status"): """status state event failed fail failure delta d e dead death died observed outcome fustat
@@ -44,13 +44,14 @@ _NAMES = {
     Heading("count", 1): "n number num units nombre",
     Heading("weight"): """weights wts case-weight case-weights caseweight freq-weight frequency-weight fweight fweights
         freq-wt""",
+    Heading("weight", 2): "n-obs cases occurrences repeats repetitions tally group-size items specimens",
     Heading("weight", 1): "weight wt w wgt gewicht poids peso",
     Heading("at_risk"): "at-risk risk-set nrisk natrisk rset on-test unter-risiko à-risque en-riesgo",
     Heading("tested"): "sample-size trials geprüft",
     Heading("population"): "total",
-    Heading(
-        "left_flag"
-    ): "left-censored left-censoring left-cens lcens nondetect below-limit below-detection below-lod bdl",
+    Heading("left_flag"): """left-censored left-censoring left-cens lcens nondetect below-limit below-detection
+        below-lod bdl""",
+    Heading("share"): "reliability unreliability surv cdf sf",
     Heading("lower"): "lower left lo low l lb tl xl from interval-start last-inspected last-inspection",
     Heading("upper"): "upper right hi high u ub tu xr to interval-end",
     Heading("entry"): "entry enter entered ageentry entrytime ltrunc",
@@ -60,7 +61,7 @@ _NAMES = {
     Heading("index"): "id index idx no nr row rownames obs observation unit item serial sn specimen sample subject i",
     Heading("covariate"): """group grp sex gender treatment trt rx arm batch lot stage site source line machine plant
         supplier vendor design model temperature temp voltage stress load operator note notes comment comments remarks
-        date timestamp rate probability percent rank cost""",
+        date timestamp rate probability percent rank cost price pressure humidity""",
 }
 _EXACT = {name: heading for heading, names in _NAMES.items() for name in vocabulary(names)}
 _FILLERS = vocabulary("of to at in the is has until till on bound limit endpoint thousands millions")
@@ -83,6 +84,8 @@ _COUNTED = {
 }
 _COUNTING = _NUMBER | _THINGS | vocabulary("total still set size people persons individuals pieces start beginning")
 _CUMULATIVE = vocabulary("cum cumul cumulative cumulated accumulated cumsum kumuliert kumulierte cumulé acumulado")
+_SHARE = vocabulary("percent percentage pct fraction proportion share")
+_OUTCOME = _FAILURE | vocabulary("surviving survived survival alive remaining returned")
 _WEIGHT = vocabulary("weight weights wgt")
 _STATISTICAL = vocabulary("sample sampling survey case row obs observation freq frequency ipw iptw probability")
 _PHYSICAL = vocabulary("kg g mg lb lbs oz kgs grams pounds tons tonnes hz khz mhz ghz")
@@ -91,7 +94,8 @@ _MOMENTS = {
     "seen": vocabulary("last censor censored censoring seen contact followup follow cutoff extract extracted asof"),
     "failure": _FAILURE | vocabulary("return returned claim breakdown broke dod ausfall ausfalldatum panne fallo"),
     "end": vocabulary(
-        "end ended stop stopped exit out to removal removed retired retirement replaced replacement finish"
+        """end ended stop stopped exit out to removal removed retired retirement replaced replacement finish scrapped
+        decommissioned disposed"""
     ),
     "entry": vocabulary("entry entered enrolled enrolment enrollment"),
     "start": vocabulary(
@@ -154,6 +158,8 @@ def heading(name: str) -> Heading:
     kept = [part for part in parts if part not in _FILLERS]
     plain = [part for part in kept if part not in UNITS]
     measured = len(plain) < len(kept)
+    if ("%" in name or _SHARE & set(plain)) and (_OUTCOME | _CUMULATIVE) & set(plain) and not measured:
+        return Heading("share")
     if found := _EXACT.get("".join(parts)) or _EXACT.get("".join(kept)):
         return Heading("covariate") if found.role in ("weight", "count") and speaks_of(name, _PHYSICAL) else found
     if "date" in fold(bare) and "todate" not in fold(bare) and moment(name) and not re.search(r"\d", bare):

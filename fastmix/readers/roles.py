@@ -15,10 +15,11 @@ from fastmix.readers.statuses import MAX_VALUES, Meaning, key, read_status, trut
 from fastmix.readers.table import Column, Table, as_text, listed
 
 _CENSORING_REMARK = re.compile(r"censor|suspen[ds]|still |not fail|no fail|surviv|run-?out", re.IGNORECASE)
+_SPELT_TIME = re.compile(r"[\[(]?\d[\d.]*(?: ?(?:[-–:,;<]+|to|[dhm]) ?\d[\d.]*)+ ?\w*[\])]?")
 #: A column that counts units or bounds their window is never guessed to be the time.
 _NEVER_TIME = (
     *("suspensions", "suspension time", "at_risk", "tested", "passed", "population", "cumulative", "running total"),
-    *("truncation", "count"),
+    *("truncation", "count", "share"),
 )
 
 
@@ -81,6 +82,7 @@ class _Finder(Search):
                 self.roles["suspensions"] = censored[0]
                 self.settled.add("status")
         elif len(failures) == 1 and not timed and self.numeric() == failures and not is_code(failures[0]):
+            self._refuse_spelt_times()
             self.roles["time"] = failures[0]
 
     def _take_pair(self, failures: Column, censored: Column, timed: bool) -> None:
@@ -154,6 +156,7 @@ class _Finder(Search):
 
     def _find_left_flag(self) -> None:
         flags = [column for column in self.called("left_flag") if is_flag(column)]
+        flags += [column for column in self.free() if "<" in column.head and {*column.head} <= {"<", "=", ""}]
         if flags and not self.has("lower", "end", *tallies.TALLY_ROLES):
             self.roles["left_flag"] = flags[0]
 
@@ -205,22 +208,37 @@ class _Finder(Search):
         if found and heading(found[0].name).rank == 1:
             clear = [column for column in found if not is_vague(column.name)]
             found = clear or (found if set(numeric) <= set(found) else [])
-        if not found and len(numeric) == 1:
-            # With a column of times that only looks like row numbers or codes, the other would be no time.
-            found = numeric if not self.called("time", "failure time") else []
+        # With a column of times that only looks like row numbers or codes, the other would be no time.
+        if not found and len(numeric) == 1 and not self.called("time", "failure time"):
+            self._refuse_spelt_times()
+            calendars.refuse_years(self, numeric[0])
+            found = numeric
         filled = [column for column in self.free() if not is_blank(column)]
         if not found and len(filled) == 1 and heading(filled[0].name).role in ("", "time", "covariate", "index"):
             found = filled
         if found:
             self.roles["time"] = self.only("time", found)
             return
-        example = {"time": numeric[0] if numeric else 1}
+        example = {"time": (self.called("time") or numeric or self.table.columns)[0]}
         if coded := [column for column in self.numeric() if is_code(column)]:
             example["status"] = coded[-1]
+        # Under headers that name no time, any example would be a guess that looks like advice.
+        blind = example["time"].name and not self.called("time")
+        advice = "Name it with time= (--time)" if blind else f"Name it, as in {self.ask(**example)}"
         raise DataError(
             f"Which column holds the times? The first values are: {listed(map(_glimpse, self.table.columns))}. "
-            f"Name it, as in {self.ask(**example)}.{self._comma_hint()}"
+            f"{advice}.{self._comma_hint()}"
         )
+
+    def _refuse_spelt_times(self) -> None:
+        """Numbers under an unknown header are not taken for the times while another column has 0-10 or 12:30."""
+        for column in self.free():
+            spelt = sum(bool(_SPELT_TIME.fullmatch(as_text(cell))) for cell in column.head)
+            if heading(column.name).role in ("", "time") and not is_numeric(column) and 2 * spelt > len(column.head):
+                raise DataError(
+                    f"Are the times in {_glimpse(column)}? Write each as one number, and a range as two columns, "
+                    "'lower' and 'upper'. If they are in another column, name it with time= (--time)."
+                )
 
     def _comma_hint(self) -> str:
         columns = self.table.columns
@@ -236,7 +254,8 @@ class _Finder(Search):
             raise DataError(
                 f"What do {start[0]} and {time} mean? If a unit was watched from one age to the other, add "
                 f"{self.ask(entry=start[0], time=time)}. If it failed between them, add "
-                f"{self.ask(lower=start[0], upper=time)}. If they are clock readings, add a column of differences."
+                f"{self.ask(lower=start[0], upper=time)}. If they are dates, years or clock readings, add "
+                f"{self.ask(start=start[0], end=time)}."
             )
 
     def _refuse_unread_suspensions(self) -> None:
@@ -269,9 +288,9 @@ class _Finder(Search):
                 if self.options.lists_values or any(word_meaning(cell) for cell in self.roles["status"].distinct[0]):
                     return
         if "lower" in self.roles and "upper" in self.roles and not self.options.lists_values:
-            return
+            return bounds.refuse_unread_kinds(self)
         if "end" in self.roles and lacks_an_end(self.roles["end"]) and not self.options.lists_values:
-            return
+            return calendars.refuse_unread_reasons(self)
         doubtful = [column for column in self.free() if self._may_be_status(column)]
         if self.options.lists_values:
             wanted = {key(value) for value in [*(self.options.failed or ()), *(self.options.censored or ())]}

@@ -14,6 +14,8 @@ from fastmix.readers.options import MOMENTS, ColumnName, Options, ask
 from fastmix.readers.statuses import key
 from fastmix.readers.table import Column, Table, listed
 
+#: It names no column, so that it is not pasted in as if it answered the question.
+UNLESS_UNUSED = "A column that does not matter can be named with unused= (--unused)."
 _MAY_SHARE = ({"status", "component"}, {"lower", "as_of"}, {"horizon", "as_of"})
 
 

@@ -140,6 +140,10 @@ def _by_usual_meanings(table: Table, column: Column, as_mode: bool, bounded: boo
     meanings = _letters(cells, bounded) or [word_meaning(cell) for cell in cells]
     if {key(cell) for cell in cells} in ({"t", "f"}, {"t"}):
         meanings = [None] * len(cells)
+    sided = Meaning.LEFT in meanings or Meaning.INTERVAL in meanings
+    if sided and heading(column.name).role != "status":
+        # Among kinds of censoring, "none" is an exact failure.
+        meanings = [Meaning.FAILED if key(cell) in ("none", "no", "n") else m for cell, m in zip(cells, meanings)]
     if None not in meanings:
         return Status(column, [meaning for meaning in meanings if meaning])
     truths = [False if key(cell) == "f" and not meaning else truth(cell) for cell, meaning in zip(cells, meanings)]
@@ -156,7 +160,6 @@ def _by_usual_meanings(table: Table, column: Column, as_mode: bool, bounded: boo
         if legend.get(0.0) is Meaning.FAILED or legend.get(1.0) is Meaning.CENSORED:
             raise _undecided(column, f"The file says {quoted(remark)}")
     answered = any(value is not None for value in truths)
-    sided = Meaning.LEFT in meanings or Meaning.INTERVAL in meanings
     if (
         Meaning.CENSORED in meanings
         and Meaning.FAILED not in meanings

@@ -8,15 +8,15 @@ from fastmix.errors import DataError
 from fastmix.readers import words
 from fastmix.readers.dates import MONTH, is_date
 from fastmix.readers.headings import heading, speaks_of, without_units
-from fastmix.readers.numerals import first_numbers, is_numeric
+from fastmix.readers.numerals import code, first_numbers, is_numeric
 from fastmix.readers.rows import Floats, Rows, check_times, counts, plain_numbers
-from fastmix.readers.search import Search, is_flag, whole_numbers
-from fastmix.readers.table import Column, listed
+from fastmix.readers.search import Search, is_code, is_flag, is_index, whole_numbers
+from fastmix.readers.table import Column, as_text, listed
 
 #: With any of these roles filled, the rows of a table are not units.
 TALLY_ROLES = ("at_risk", "tested", "cumulative", "failures", "suspensions")
 #: A header with one of these counts the units left after a row's failures, and not those at risk of them.
-_REMAINING = words.vocabulary("remaining left surviving survivors survived alive running working operating")
+_REMAINING = words.vocabulary("remaining left surviving survivors survived alive running working operating passed")
 _INSPECTED = words.vocabulary("tested inspected examined checked")
 _SHIPPED = words.vocabulary("shipments shipped ship sales sold produced production delivered quantity qty units volume")
 #: So many rows must fit a pattern before it is taken for more than chance.
@@ -26,10 +26,18 @@ _PATTERN_ROWS = 3
 def refuse_nevada_chart(search: Search) -> None:
     """Refuse a row for each period's shipments with a column for each period's returns."""
     numeric = [column for column in search.table.columns if is_numeric(column)]
-    periods = [c for c in numeric if is_date(c.name) or re.fullmatch(rf"(?:{MONTH})\W*\d*", c.name.lower())]
-    gaps = [sum(cell == "" for cell in column.head) for column in numeric[-_PATTERN_ROWS:]]
+    # A header that is mostly dates or numbers has been taken for a row of data.
+    title = {column: column.name or as_text(column.head[0]) for column in search.table.columns}
+    shipped = any(speaks_of(title[column], _SHIPPED) for column in search.table.columns[:-2])
+    periods = [
+        column
+        for column in (search.table.columns if shipped else numeric)
+        if (is_date(title[column]) or re.fullmatch(rf"(?:{MONTH})\W*\d*", title[column].lower()))
+        and not any(map(is_date, column.head[1:]))
+    ]
+    gaps = [sum(code(cell) in ("", 0) for cell in column.head) for column in numeric[-_PATTERN_ROWS:]]
     stairs = len(gaps) == _PATTERN_ROWS and set(np.diff(gaps)) in ({1}, {-1})
-    shipped = any(speaks_of(column.name, _SHIPPED) for column in numeric[:-2])
+    stairs &= not any(heading(column.name).role for column in numeric[-_PATTERN_ROWS:])
     timed = any(heading(column.name) in (("time", 3), ("failure time", 3)) for column in numeric)
     if (len(periods) > 1 or (stairs and shipped)) and not timed and not set(periods or numeric[-2:]) & {*search.aside}:
         raise DataError(
@@ -42,6 +50,8 @@ def refuse_nevada_chart(search: Search) -> None:
 
 def find_tally(search: Search) -> None:
     """Find the columns of a table that gives numbers of failures with the numbers of units that they are out of."""
+    # "Failure number" 1, 2, 3 counts nothing.
+    search.aside += [c for c in search.called("failures") if is_index(c) and speaks_of(c.name, {"failure", "event"})]
     given = search.has("at_risk", "tested")
     if not given and (search.has("status", "end") or search.options.lists_values):
         return
@@ -56,6 +66,8 @@ def find_tally(search: Search) -> None:
     for role in ("at_risk", "tested"):
         if not search.has("at_risk", "tested"):
             search.take(role, [column for column in search.called(role) if _counts_units(column)])
+    if not search.has("at_risk", "tested"):
+        search.take("tested", [column for column in search.called("passed") if _counts_units(column)])
     if failures and not search.has("at_risk", "tested"):
         _find_unnamed_units(search, failures[0])
     if failures and search.has("at_risk", "tested"):
@@ -107,22 +119,14 @@ def _change(units: Column, failures: Column, after: bool) -> Floats:
 
 def _find_unnamed_units(search: Search, failures: Column) -> None:
     """Numbers of failures leave out the survivors, so ask about any column that may be the numbers they are out of."""
-    plural = heading(failures.name).role == "failures" or search.has("count")
+    plural = heading(failures.name).role == "failures" or search.has("count") or not is_code(failures)
     if not (plural or words.fold(without_units(failures.name)) in words.FAILED - {"event"}):
         return
     if "at_risk" in search.settled or "tested" in search.settled:
         return
     survivors = [column for column in search.called("suspensions", "censored", "removed") if is_numeric(column)]
     if survivors:
-        running = [c for c in survivors if speaks_of(c.name, _REMAINING) and (_change(c, failures, True) >= 0).all()]
-        if running and not is_flag(running[0]) and len(running[0].head) >= _PATTERN_ROWS:
-            if _change(running[0], failures, True).any():
-                raise DataError(
-                    f"Does {running[0]} count all the units still running at each time, or those that left the test "
-                    f"then? For the first add {search.ask(at_risk=running[0])}, for the second "
-                    f"{search.ask(at_risk='none')}."
-                )
-            search.roles["at_risk"] = running[0]
+        _find_running_units(search, survivors[0], failures)
         return
     timed = search.has("time", "lower") or search.called("time", "failure time", "lower")
     if not timed or (is_flag(failures) and not plural) or not whole_numbers(failures):
@@ -144,10 +148,29 @@ def _find_unnamed_units(search: Search, failures: Column) -> None:
         )
 
 
+def _find_running_units(search: Search, survivors: Column, failures: Column) -> None:
+    """Tell the units still running at each time from those that left the test then."""
+    if not speaks_of(survivors.name, _REMAINING) or is_flag(survivors) or len(survivors.head) < _PATTERN_ROWS:
+        return
+    changes = [_change(survivors, failures, after) for after in (True, False)]
+    if not all(change.any() for change in changes):
+        search.roles["at_risk"] = survivors
+    elif any((change >= 0).all() for change in changes):
+        raise DataError(
+            f"Does {survivors} count all the units still running at each time, or those that left the test then? For "
+            f"the first add {search.ask(at_risk=survivors)}, for the second {search.ask(at_risk='none')}."
+        )
+
+
+def _are_passes(column: Column) -> bool:
+    """Say whether a column of units tested leaves out those that failed."""
+    return heading(column.name).role == "passed"
+
+
 def _check_tested_once(search: Search) -> None:
     """Tell fresh units in each row from the same units inspected again."""
     tested, failures = search.roles["tested"], search.roles["failures"]
-    change = _change(tested, failures, False)
+    change = _change(tested, failures, after=_are_passes(tested))
     if len(change) and (change >= 0).all() and np.nansum(first_numbers(failures)[:-1]):
         raise DataError(
             f"Does {tested} count other units in each row, or the same ones again, less those that failed? For the "
@@ -197,6 +220,8 @@ def _survivors(search: Search, failures: Floats) -> Floats:
     if "tested" not in search.roles:
         return counts(search, search.roles["suspensions"], 0)
     tested = counts(search, search.roles["tested"])
+    if _are_passes(search.roles["tested"]):
+        return tested
     search.table.refuse(tested < failures, search.roles["tested"], "{} is fewer than the row's failures")
     return tested - failures
 

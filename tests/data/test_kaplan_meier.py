@@ -121,3 +121,31 @@ def test_bad_input():
         fm.kaplan_meier(fm.LifeData([1, 2]), 95)
     with pytest.raises(fm.DataError, match="NaN"):
         fm.kaplan_meier(fm.LifeData([1, 2])).sf(np.nan)
+
+
+def capped_sample(n, seed=0):
+    rng = np.random.default_rng(seed)
+    life, horizon = np.ceil(20 * rng.weibull(1.5, n)), np.ceil(rng.uniform(5, 60, n))
+    return life[life <= horizon], horizon[life <= horizon]
+
+
+def test_with_horizons_it_is_lynden_bells_product():
+    life, horizon = capped_sample(80)
+    times = np.unique(life)
+    factors = [1 - np.sum(life == t) / np.sum((life <= t) & (t <= horizon)) for t in times]
+    estimate = fm.kaplan_meier(fm.LifeData(life, horizon=horizon))
+    np.testing.assert_allclose(1 - estimate.sf(times), [np.prod(factors[i + 1 :]) for i in range(len(times))])
+    assert (estimate.lower <= estimate.reliability).all() and (estimate.reliability <= estimate.upper).all()
+    assert "Lynden-Bell" in str(estimate) and f"Conditional on failing by {horizon.max():g}" in str(estimate)
+
+
+def test_intervals_and_horizons_recover_the_truth():
+    life, horizon = capped_sample(20_000)
+    estimate = fm.kaplan_meier(fm.LifeData(life - 1, upper=life, horizon=horizon))
+    truth, times = stats.weibull_min(1.5, scale=20), np.arange(1, 60)
+    np.testing.assert_allclose(1 - estimate.sf(times), truth.cdf(times) / truth.cdf(60), atol=0.015)
+
+
+def test_entries_and_horizons_together_are_refused():
+    with pytest.raises(fm.NoEstimateError, match="both late entries and horizons"):
+        fm.kaplan_meier(fm.LifeData([2, 3], entry=[1, 0], horizon=9))

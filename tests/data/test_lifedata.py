@@ -119,3 +119,9 @@ def test_frames_pickles_and_unlabelled_copies_keep_every_row():
     assert LifeData(**frame) == data
     assert pickle.loads(pickle.dumps(data)) == data
     assert data.unlabelled() == LifeData(**arguments)
+
+
+def test_a_left_censored_unit_failed_after_its_entry():
+    assert LifeData([0, 0], upper=[5, 5], entry=[1, 0]) == LifeData([1, 0], upper=[5, 5], entry=[1, 0])
+    with pytest.raises(DataError, match=r"entry \(5\) is not before the time by which the unit had failed"):
+        LifeData([0], upper=[5], entry=[5])

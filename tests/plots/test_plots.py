@@ -43,3 +43,14 @@ def test_a_studys_bars_are_its_monte_carlo_errors():
 def test_a_sampled_posterior_gets_every_plot():
     figure = fm.plots.overview(fm.posterior("Weibull()", DATA, {"scale": "LogNormal(2, 1)", "shape": "Gamma(2, 1)"}))
     assert len(figure.axes) == 9 and all(ax.axison and ax.lines for ax in figure.axes)
+
+
+def test_under_a_horizon_the_points_lie_on_the_truth_and_the_report_has_no_test(tmp_path):
+    life = 10 * np.random.default_rng(0).weibull(2, 4000)
+    fit = fm.mle("Weibull()", fm.LifeData(life[life < 10], horizon=10))
+    times, shares = fm.plots.probability(fit, axes()).lines[0].get_data()
+    np.testing.assert_allclose(shares, stats.weibull_min(2, scale=10).cdf(times), atol=0.04)
+    with pytest.raises(fm.NoEstimateError, match="horizons"):
+        fit.goodness_of_fit()
+    fm.plots.report(fit, tmp_path / "page.html")
+    assert "no test of fit for data with horizons" in (tmp_path / "page.html").read_text()

@@ -182,7 +182,7 @@ REFUSED = [
     ("time\n12\n+\n", "Row 3"),
     ("time\n12\n13*\n", r"write \+ instead"),
     ("time,status\n12 h,1\n13 h,1\n2 days,0\n", "Row 4, column 'time': .* unit"),
-    ("time,status\n2021-03-04,1\n2021-03-05,0\n", "dates or years in column 'time'"),
+    ("time,status\n2021-03-04,1\n2021-03-05,0\n", "Row 2, column 'time': .* date"),
     ("time,status\n12:30,F\n13:45,S\n", "no cell holds a number"),
     ("time;status\n12,5;1\n13,5;1\n14.5;0\n", "Row 4, column 'time': .* decimal comma"),
     ("time;status\n45;1\n1.150;0\n", r"Row 3, .* 1.150 or 1150.*--decimal ,"),

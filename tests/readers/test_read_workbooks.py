@@ -106,3 +106,25 @@ def test_refuses_damaged_and_empty_workbooks():
         read_data(io.BytesIO(b"\xd0\xcf\x11\xe0" + bytes(600)))
     with pytest.raises(DataError, match="empty"):
         read_data(workbook(data=[]))
+
+
+@pytest.mark.parametrize("number", [-1e20, 1e20, 5e9, -3e6])
+def test_a_date_cell_far_outside_the_calendar(number):
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        for row, cells in enumerate(ROWS):
+            sheet.write_row(row, 0, cells)
+        sheet.write(0, 2, "Notes")
+        sheet.write(1, 2, number, book.add_format({"num_format": "yyyy-mm-dd"}))
+    stream.seek(0)
+    assert read_data(stream) == DATA
+
+
+def test_a_panic_in_calamine_is_a_data_error(monkeypatch):
+    def panic(*arguments):
+        raise type("PanicException", (BaseException,), {})("out of range")
+
+    monkeypatch.setattr("fastmix.readers.workbooks._grid", panic)
+    with pytest.raises(DataError, match=r"cannot be read \(out of range\)"):
+        read_data(workbook(Data=ROWS))
