@@ -1,6 +1,6 @@
 """A family's record and its facts, from the cache where possible, so that a warm run never loads SymPy."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from fastmix_kernels.likelihood.records import COMPONENT
 from fastmix_kernels.maths.elementary import LOG_ZERO
 from fastmix_kernels.runtime import cache as disk
 from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.compiler import compiling
 from fastmix_kernels.runtime.slots import INVERSE
 from fastmix_kernels.runtime.sources import fingerprint
 
@@ -24,12 +25,16 @@ class Facts(NamedTuple):
 
 @cache
 def facts(formula: Formula) -> Facts:
+    if formula.shifted:
+        own = facts(replace(formula, parameters=formula.parameters[:-1], domains=formula.domains[:-1], shifted=False))
+        return own._replace(start_rule=[*own.start_rule, [0.0, 0.0, 0.0]])
     entry = disk.entry_name("facts", (astuple(formula), fingerprint(__name__)))
     if (stored := disk.read(entry)) is None:
-        from fastmix.families import derivation, probing
+        with compiling():
+            from fastmix.families import derivation, probing
 
-        invertible = derivation.invertible(formula) and probing.inverse_holds(formula)
-        stored = (derivation.conjugates(formula), invertible, derivation.start_rule(formula))
+            invertible = derivation.invertible(formula) and probing.inverse_holds(formula)
+            stored = (derivation.conjugates(formula), invertible, derivation.start_rule(formula))
         disk.write(entry, stored)
     return Facts(*stored)
 

@@ -14,8 +14,14 @@ from fastmix.families import primitives as p
 from fastmix.families import symbolic
 from fastmix.families.formula import Formula
 from fastmix.families.logspace import Rewriter, Y
+from fastmix_kernels.maths.elementary import log1mexp, logaddexp
 from fastmix_kernels.runtime import slots
 from fastmix_kernels.runtime.lanes import Lanes, where
+
+#: Stands for the log of no time at all since a threshold, so that a density there is its limit.
+_LOG_INSTANT = -1e4
+#: Emits a slot's outputs for one row.
+Row = Callable[[Lanes], list[Lanes]]
 
 
 def _coordinates(formula: Formula) -> list[Any]:
@@ -57,6 +63,13 @@ def _outside(formula: Formula, slot: int) -> tuple[float, float] | None:
     }.get(slot)
 
 
+def _derivative(formula: Formula, term: Any, coordinate: Any) -> Any:
+    """With a threshold θ = exp(t), `Y` is log(x - θ), whose derivative in t is -θ / (x - θ)."""
+    if formula.shifted and coordinate == _coordinates(formula)[-1]:
+        return term.diff(coordinate) - p.Exp(coordinate - Y) * term.diff(Y)
+    return term.diff(coordinate)
+
+
 def _emit(term: Any, values: dict[Any, Lanes]) -> Lanes:
     """Emit the instructions of an expression. `values` holds those already there, so each is computed once."""
     if term not in values:
@@ -74,9 +87,7 @@ def _emit(term: Any, values: dict[Any, Lanes]) -> Lanes:
     return values[term]
 
 
-def trace(
-    formula: Formula, free: tuple[bool, ...], slot: int, zero: Lanes, given: Sequence[Lanes]
-) -> Callable[[Lanes], list[Lanes]]:
+def trace(formula: Formula, free: tuple[bool, ...], slot: int, zero: Lanes, given: Sequence[Lanes]) -> Row:
     """Emit what a slot needs of the parameters `given` (free ones first), and return what emits a row."""
     order = slot % 4 if slot < slots.CUMULATIVE else 2 * (slot == slots.LOG_CUMULATIVE_JET)
     slot = slots.LOG_CUMULATIVE if slot == slots.LOG_CUMULATIVE_JET else slot - order
@@ -85,7 +96,7 @@ def trace(
     jet: dict[tuple[int, ...], Any] = {(): function}
     for degree in range(1, order + 1):
         for index in sorted(c[::-1] for c in combinations_with_replacement(range(sum(free)), degree)):
-            jet[index] = jet[index[:-1]].diff(symbols[index[-1]])
+            jet[index] = _derivative(formula, jet[index[:-1]], symbols[index[-1]])
     constants = {sympy.S.Zero: zero, **dict(zip(symbols, given))}
     for term in (*jet.values(), *guards):
         for part in sympy.preorder_traversal(term):
@@ -108,7 +119,21 @@ def trace(
                 value, derivatives = where(beyond, limit, value), [where(beyond, 0, d) for d in derivatives]
         return [value, *derivatives]
 
-    return row
+    return _after(constants[_coordinates(formula)[-1]], formula, slot, row) if formula.shifted else row
+
+
+def _after(log_threshold: Lanes, formula: Formula, slot: int, row: Row) -> Row:
+    """Turn what emits a row of the time since a threshold into what emits a row of the time itself."""
+    if slot == slots.INVERSE:
+        return lambda level: [logaddexp(row(level)[0], log_threshold)]
+    before = (_outside(formula, slot) or [math.inf if formula.reversed else -math.inf])[0]
+
+    def shifted(y: Lanes) -> list[Lanes]:
+        value, *derivatives = row(where(y > log_threshold, y + log1mexp(log_threshold - y), _LOG_INSTANT))
+        early = y <= log_threshold if slot == slots.SURVIVAL else y < log_threshold
+        return [where(early, before, value), *(where(early, 0, d) for d in derivatives)]
+
+    return shifted
 
 
 @cache

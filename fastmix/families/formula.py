@@ -30,6 +30,7 @@ class Formula:
     parameters: tuple[str, ...]
     domains: tuple[str, ...]
     support: tuple[float, float]
+    shifted: bool = False  # whether the last parameter is a threshold, so that the text's x is the time since then
 
     @property
     def log_support(self) -> tuple[float, float]:
