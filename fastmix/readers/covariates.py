@@ -9,7 +9,8 @@ from fastmix.readers import words
 from fastmix.readers.numerals import is_numeric
 from fastmix.readers.rows import plain_numbers
 from fastmix.readers.search import Search
-from fastmix.readers.table import Column, NumberColumn, as_text
+from fastmix.readers.statuses import key, usual_spellings
+from fastmix.readers.table import Column, NumberColumn, as_text, listed
 
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
@@ -32,4 +33,8 @@ def read_covariate(search: Search, column: Column) -> NDArray[Any]:
     table.refuse(np.array(list(map(words.is_spreadsheet_error, texts)))[codes], column, "{} is a formula with no value")
     if not table.is_own and all(text.lower() in _TRUTHS for text in texts):
         return np.array([_TRUTHS[text.lower()] for text in texts])[codes]
+    if not table.is_own:
+        spelling, respelt = usual_spellings(cells, np.bincount(codes, minlength=len(cells)))
+        table.cautions += [f"In {column}, {listed(respelt, 5)}."] * bool(respelt)
+        texts = [as_text(spelling[key(cell)]) for cell in cells]
     return np.array(texts)[codes]

@@ -89,6 +89,11 @@ _OUTCOME = _FAILURE | vocabulary("surviving survived survival alive remaining re
 _WEIGHT = vocabulary("weight weights wgt")
 _STATISTICAL = vocabulary("sample sampling survey case row obs observation freq frequency ipw iptw probability")
 _PHYSICAL = vocabulary("kg g mg lb lbs oz kgs grams pounds tons tonnes hz khz mhz ghz")
+#: The words that are sought in a header written as one.
+_GLUED = vocabulary("at of to left right type entry mode cause total trun trunc truncation truncated hours days").union(
+    _TIME, _FAILURE, _CENSORING, _NUMBER, _THINGS, _CUMULATIVE, _WEIGHT, _STATISTICAL, *_COUNTED.values()
+)
+_LONGEST_GLUED = 30
 #: When in a unit's life a date falls, by a word in its header. The first that fits holds.
 _MOMENTS = {
     "seen": vocabulary("last censor censored censoring seen contact followup follow cutoff extract extracted asof"),
@@ -170,7 +175,20 @@ def heading(name: str) -> Heading:
     if found and (not measured or found.role in TIME_ROLES - {"failures"} | {"entry", "horizon", "start", "covariate"}):
         return Heading("time", 2) if found == Heading("time", 1) and "age" not in plain else found
     timed = measured or bool(_TIME & set(plain)) or plain[:1] == ["t"]
-    return _truncation(plain) or (None if timed else _counting(parts, set(plain))) or _compound(plain, timed)
+    found = _truncation(plain) or (None if timed else _counting(parts, set(plain))) or _compound(plain, timed)
+    if not found.role and len(parts) == 1 and len(pieces := _unglued(parts[0])) > 1:
+        return heading(" ".join(pieces))
+    return found
+
+
+def _unglued(text: str) -> list[str]:
+    """Return the known words that a header such as TRUNTIME is made of, the longest first; none if it is not."""
+    if text in _GLUED or len(text) > _LONGEST_GLUED:
+        return [text]
+    for cut in range(len(text) - 1, 1, -1):
+        if text[:cut] in _GLUED and (rest := _unglued(text[cut:])):
+            return [text[:cut], *rest]
+    return []
 
 
 def _truncation(parts: list[str]) -> Heading | None:

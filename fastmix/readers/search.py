@@ -124,7 +124,7 @@ class Search:
             return {column.name: column for column in whole if column not in self.roles.values()}
         found = {}
         for given in self.options.covariates:
-            column = self._named("covariates", given)
+            column = self._named("covariate", given)
             found[str(given) if self._headed(given) else column.name or f"column{column.number}"] = column
         return found
 

@@ -324,6 +324,18 @@ def _ornament(text: str) -> int:
     return text.isupper() + text.endswith(".") + (not unicodedata.is_normalized("NFKC", text))
 
 
+def usual_spellings(cells: list[Cell], rows: NDArray[np.intp]) -> tuple[dict[Cell, Cell], list[str]]:
+    """Return the commonest spelling of each key, given the rows that hold each cell, and a remark on each other."""
+    spelling: dict[Cell, Cell] = {}
+    respelt = []
+    for place in sorted(range(len(cells)), key=lambda place: (-rows[place], _ornament(str(cells[place])))):
+        cell, value = code(cells[place]), key(cells[place])
+        usual = unicodedata.normalize("NFC", cell) if isinstance(cell, str) else cell
+        if spelling.setdefault(value, usual) != usual and rows[place] and value != "":
+            respelt.append(f"{quoted(usual)} is read as {quoted(spelling[value])}")
+    return spelling, respelt
+
+
 def read_modes(
     table: Table, column: Column, failed: NDArray[np.bool_], shared: bool, verbatim: bool
 ) -> tuple[list[Label | None], NDArray[np.int32]]:
@@ -339,12 +351,8 @@ def read_modes(
         clash = np.array([words.fold(str(cell)) in words.PLAINLY_CENSORED for cell in cells])
         table.refuse(clash[codes] & failed, column, "the mode is {}, but the row is a failure")
     keys = [key(cell) for cell in cells]
-    spelling: dict[Cell, Cell] = {}
-    for place in sorted(range(len(cells)), key=lambda place: (-rows[place], _ornament(str(cells[place])))):
-        cell = code(cells[place])
-        usual = unicodedata.normalize("NFC", cell) if isinstance(cell, str) else cell
-        if spelling.setdefault(keys[place], usual) != usual and rows[place] and keys[place] != "":
-            table.notes.append(f"The mode {quoted(usual)} is read as {quoted(spelling[keys[place]])}.")
+    spelling, respelt = usual_spellings(cells, rows)
+    table.notes += [f"The mode {change}." for change in respelt]
     nameless = words.UNKNOWN_MODE | {"none"} | (words.vocabulary("f fail failed failure event") if shared else set())
     return [
         None if value == "" or words.fold(str(value)) in nameless else label(spelling[value]) for value in keys

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import DataError
+from fastmix.errors import DataError, FastmixWarning
 from fastmix.readers.reading import read_data, read_source
 
 COLUMNS = {"celsius": [150, 170.5, 170.5], "method": ["old", "new", "NA"]}
@@ -81,3 +81,9 @@ def test_a_row_of_counts_gives_its_covariates_to_failures_and_survivors():
 def test_bad_covariates_in_a_file(text, message):
     with pytest.raises(DataError, match=message):
         read_data(io.StringIO(text), covariates=["celsius", "method"])
+
+
+def test_levels_typed_in_two_ways_are_one_with_a_caution():
+    with pytest.warns(FastmixWarning, match="'New.' is read as 'new'"):
+        data = read_data(io.StringIO(TEXT.replace("old", "New.")), covariates=["method"])
+    assert data.covariates["method"].tolist() == ["new"] * 3

@@ -48,6 +48,8 @@ def read(text, **options):
         ("time,status,age_at_entry|" + UNITS.format(2, 3, 4), ENTERED),
         ("time,status,trunc_time|" + UNITS.format(2, 3, 4), ENTERED),
         ("time,truncation|5,20|8,30|12,20", CAPPED),
+        ("HOURS,TRUNTIME,TRUNTYPE|5,20,RIGHT|8,30,RIGHT|12,20,RIGHT", CAPPED),
+        (f"hours,numberatrisk,numfailed|{RISK_ROWS}", AT_RISK),
         ("x,tr|5,20|8,30|12,20", CAPPED),
         (
             "time,status,defect|" + UNITS.format("wear", "crack", "none"),
