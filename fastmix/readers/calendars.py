@@ -26,7 +26,8 @@ _RETURN = words.vocabulary("return returned returns claim claims")
 
 def within(values: np.ndarray, limits: tuple[int, int]) -> bool:
     """Say whether most of the values that are there lie between the limits."""
-    return 2 * np.count_nonzero((values >= limits[0]) & (values <= limits[1])) > np.count_nonzero(~np.isnan(values))
+    inside = (values >= limits[0]) & (values <= limits[1])
+    return bool(2 * inside.sum() > (~np.isnan(values)).sum())
 
 
 def holds_dates(column: Column) -> bool:

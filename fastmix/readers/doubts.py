@@ -22,10 +22,11 @@ _EARLIER = words.vocabulary(
     "entry enter entered start begin initial prior previous first in install installation delayed enrolment enrollment"
 )
 #: With these even a header that names no time may be that of an entry, or of a horizon.
-_ENTERING, _CUT_OFF = words.vocabulary("entry from burn"), words.vocabulary("cutoff horizon observable window")
+_ENTERING, _CUT_OFF = words.vocabulary("entry burn"), words.vocabulary("cutoff horizon observable window")
 _LIMIT = words.vocabulary("lod loq mdl nondetect nondetects detect detected")
 _UNDETECTED = words.vocabulary("nd bdl lod loq")
 _MODE = words.vocabulary("mode modes cause causes mechanism reason defect fault failure failed symptom")
+_USE = words.vocabulary("operating operation test testing run load loading control drive")
 _MODE_CODES = set(range(10))
 #: A measured weight is seldom a whole number throughout, and a statistical one is seldom all above this.
 _LEAST_MASS = 10
@@ -42,7 +43,7 @@ def check_unused(search: Search) -> None:
 def _units(search: Search, column: Column) -> str | None:
     role = heading(column.name).role
     stated = search.has("status", *TALLY_ROLES)
-    if not is_numeric(column) or (is_flag(column) and role != "running total"):
+    if not is_numeric(column) or (role != "running total" and (is_flag(column) or not whole_numbers(column))):
         return None
     if role in ("at_risk", "tested") and role not in search.settled and not search.has("at_risk", "tested"):
         what = "at risk" if role == "at_risk" else "tested"
@@ -56,7 +57,8 @@ def _units(search: Search, column: Column) -> str | None:
             f"The units in {column} would not be counted. Give each row its units 'at risk' or 'tested', and its "
             f"'failures'; or a time, a status and a count. {UNLESS_UNUSED}"
         )
-    if role in ("cumulative", "running total") and not stated and "status" not in search.settled:
+    rising = role == "cumulative" or not (np.diff(first_numbers(column)) < 0).any()
+    if role in ("cumulative", "running total") and rising and not stated and "status" not in search.settled:
         return (
             f"There are running totals in {column}, so the rows may not be single units. Give each row's own number "
             f"of units, or name a column of 'cumulative failures'. {UNLESS_UNUSED}"
@@ -146,6 +148,7 @@ def _other_time(search: Search, column: Column) -> str | None:
         role in ("lower", "start")
         or (role == "time" and speaks_of(column.name, _EARLIER))
         or speaks_of(column.name, _ENTERING)
+        or words.fold(column.name).endswith("from")
     )
     if earlier and above == 0 and not search.has("entry") and not search.settled & {"entry", "lower"}:
         bound = f"If a failure came between it and the time, add {search.ask(lower=column, time=time)}. "
@@ -186,7 +189,8 @@ def _left_censoring(search: Search, column: Column) -> str | None:
                 f"Are the times in {column}, which marks some as censored? If so, add {search.ask(time=column)}"
                 f"{', and write each value under a limit as in <0.5' * undetected}. {UNLESS_UNUSED}"
             )
-    if speaks_of(column.name, _LIMIT) or words.fold(column.name).startswith(("detectionlimit", "reportinglimit")):
+    limit = speaks_of(column.name, _LIMIT) and (is_numeric(column) or truth(column.head[0]) is not None)
+    if limit or words.fold(column.name).startswith(("detectionlimit", "reportinglimit")):
         return (
             f"There is a detection limit behind {column}, and values under it are left-censored. Write those as in "
             f"<0.5, or name their status with left_censored= (--left-censored). {UNLESS_UNUSED}"
@@ -210,7 +214,7 @@ def find_unnamed_modes(search: Search, failed: Flags) -> None:
     """Take a column for the modes, or ask, if it tells failures apart and says one thing of all other rows."""
     for column in search.free() if "component" not in search.settled and not search.has("component") else ():
         role = heading(column.name).role
-        named = role == "status" or (role == "" and speaks_of(column.name, _MODE))
+        named = role == "status" or (role == "" and speaks_of(column.name, _MODE) and not speaks_of(column.name, _USE))
         coded = is_numeric(column) and role != "status"
         if not (named or role == "") or (coded and not set() < whole_numbers(column) <= _MODE_CODES):
             continue

@@ -70,7 +70,7 @@ class Durations:
     def __init__(self, search: Search) -> None:
         self.search, self.table = search, search.table
         roles = search.roles
-        self.columns = {role: roles[role] for role in ("start", "end", "as_of") if role in roles}
+        self.columns: dict[str, Column] = {role: roles[role] for role in ("start", "end", "as_of") if role in roles}
         self.columns |= {
             role: roles[role] for role in ("lower", "entry", "horizon") if role in roles and is_calendar(roles[role])
         }

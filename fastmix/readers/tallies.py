@@ -17,6 +17,7 @@ from fastmix.readers.table import Column, as_text, listed
 TALLY_ROLES = ("at_risk", "tested", "cumulative", "failures", "suspensions")
 #: A header with one of these counts the units left after a row's failures, and not those at risk of them.
 _REMAINING = words.vocabulary("remaining left surviving survivors survived alive running working operating passed")
+_FAILED = words.FAILED - {"event"}
 _INSPECTED = words.vocabulary("tested inspected examined checked")
 _SHIPPED = words.vocabulary("shipments shipped ship sales sold produced production delivered quantity qty units volume")
 #: So many rows must fit a pattern before it is taken for more than chance.
@@ -98,9 +99,10 @@ def _set_aside_worksheet(search: Search) -> None:
     """A Kaplan-Meier worksheet has a row for each unit, so its risk sets add nothing."""
     if any(not is_flag(column) for column in _failure_counts(search)):
         return
-    sizes = [np.nansum(first_numbers(column)) for column in search.called("count")[:1]] or [len(search.table.rows)]
+    counted = search.called("count")
+    units = np.nansum(first_numbers(counted[0])) if counted else len(search.table.rows)
     for column in filter(is_numeric, search.called("at_risk")):
-        if np.nanmax(first_numbers(column), initial=0) + speaks_of(column.name, _REMAINING) == sizes[0]:
+        if np.nanmax(first_numbers(column), initial=0) + speaks_of(column.name, _REMAINING) == units:
             search.aside.append(column)
 
 
@@ -108,7 +110,9 @@ def _failure_counts(search: Search) -> list[Column]:
     if "count" in search.roles:
         return [search.roles["count"]] if search.has("at_risk", "tested") or not search.called("status") else []
     found = search.called("failures") or search.called("status")
-    return [column for column in found if is_numeric(column)]
+    # Ones and zeros under "status" or "event" say how single units ended.
+    counted = (c for c in found if heading(c.name).role == "failures" or speaks_of(c.name, _FAILED) or not is_flag(c))
+    return [column for column in (found if search.has("at_risk", "tested") else counted) if is_numeric(column)]
 
 
 def _change(units: Column, failures: Column, after: bool) -> Floats:
@@ -120,7 +124,7 @@ def _change(units: Column, failures: Column, after: bool) -> Floats:
 def _find_unnamed_units(search: Search, failures: Column) -> None:
     """Numbers of failures leave out the survivors, so ask about any column that may be the numbers they are out of."""
     plural = heading(failures.name).role == "failures" or search.has("count") or not is_code(failures)
-    if not (plural or words.fold(without_units(failures.name)) in words.FAILED - {"event"}):
+    if not (plural or words.fold(without_units(failures.name)) in _FAILED):
         return
     if "at_risk" in search.settled or "tested" in search.settled:
         return

@@ -47,7 +47,7 @@ def find_truncation_by_side(search: Search, time: Column) -> None:
 def window(search: Search, durations: Durations | None) -> dict[str, Floats]:
     """Return each row's entry and horizon, if the table has them."""
     table, roles = search.table, search.roles
-    found = {}
+    found: dict[str, Floats] = {}
     for role in ("entry", "horizon"):
         if durations and role in durations.moments:
             # A unit that started after the watch began was seen from new.

@@ -44,6 +44,10 @@ def read(text, **options):
         ("Hours,Percent failed|5,20.6|8,50|12,79.4", LifeData([5, 8, 12])),
         ("time,event,weights|" + UNITS.format(12, 7, 102), COUNTED),
         ("time,event,Weight (kg)|" + UNITS.format(62, 71, 102), PLAIN),
+        ("time,event,exposure|" + UNITS.format(0.5, 2.5, 1), PLAIN),
+        ("time,event,detected_by|" + UNITS.format("Al", "Bo", "Al"), PLAIN),
+        ("time,event,distance_from_coast|" + UNITS.format(2, 3, 4), PLAIN),
+        ("hours,test_mode|5,auto|8,manual|12,auto", LifeData([5, 8, 12])),
         ("time,event,kv|" + UNITS.format(26, 30, 26), PLAIN),
         ("time,status,age_at_entry|" + UNITS.format(2, 3, 4), ENTERED),
         ("time,status,trunc_time|" + UNITS.format(2, 3, 4), ENTERED),
@@ -158,6 +162,7 @@ def test_options(text, options, expected):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
+        ("hours,status,trials|" + UNITS.format(4, 2, 7), {}, "What are the units tested"),
         ("Hours,Good,Bad|100,50,2|200,60,3|300,45,6", {}, "count units"),
         ("Hours,Fraction surviving|100,0.9|200,0.8|300,0.5", {}, "shares in column"),
         ("Hours,Cum % failed|100,2|200,5|300,11", {}, "shares in column"),
