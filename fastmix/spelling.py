@@ -18,13 +18,16 @@ MAX_NESTING = 50
 MAX_LIST = 1_000_000
 
 Kind = TypeVar("Kind")
+Names = Mapping[str, Callable[..., Any]]
 
 
 class Spelled:
-    """The base of frozen dataclasses whose text is their name and their values, in order."""
+    """The base of frozen dataclasses whose text is their name and their values in order, less any None at the end."""
 
     def __repr__(self) -> str:
-        values = (getattr(self, field.name) for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        values = [getattr(self, field.name) for field in dataclasses.fields(self)]  # type: ignore[arg-type]
+        while values and values[-1] is None:
+            values.pop()
         return f"{type(self).__name__}({', '.join(repr(list(v) if type(v) is tuple else v) for v in values)})"
 
     def _settle(self, name: str, check: Callable[..., Any], *limits: Any) -> None:
@@ -62,6 +65,12 @@ def probability(name: str, value: Any) -> float:
     if not 0 < real(name, value) < 1:
         raise ModelError(f"{name} must lie between 0 and 1, such as 0.95, not {value}.")
     return float(value)
+
+
+def share(name: str, value: Any) -> float:
+    if not 0 <= real(name, value) <= 1:
+        raise ModelError(f"{name} must be a share from 0 to 1, not {value}.")
+    return float(value) + 0.0
 
 
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
@@ -109,7 +118,8 @@ def syntax_tree(text: str, what: str, limit: int = MAX_TEXT) -> ast.expr:
 @dataclasses.dataclass
 class _Reader:
     what: str
-    names: Mapping[str, Callable[..., Any]]
+    names: Names
+    inner_names: Names  # those that arguments may use as well
     room: int = 2 * MAX_LIST  # what repeating lists may still build
 
     def value(self, node: ast.expr) -> Any:
@@ -154,7 +164,8 @@ class _Reader:
     def call(self, name: str, arguments: list[ast.expr], keywords: list[ast.keyword]) -> Any:
         if name not in self.names:
             raise ModelError(unknown(self.what, name, self.names))
-        make, values = self.names[name], [self.value(argument) for argument in arguments]
+        make, self.names = self.names[name], {**self.names, **self.inner_names}
+        values = [self.value(argument) for argument in arguments]
         options = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
         if len(options) < len(keywords):
             raise ModelError(f"{name} is given one argument twice.")
@@ -170,9 +181,9 @@ class _Reader:
         return make(*values, **options)
 
 
-def parse(given: Any, kind: type[Kind], what: str, names: Mapping[str, Callable[..., Any]]) -> Kind:
-    """Return `given` if it is a `kind`, or else the object that its text spells with `names`."""
-    value = _Reader(what, names).value(syntax_tree(given, what)) if isinstance(given, str) else given
+def parse(given: Any, kind: type[Kind], what: str, names: Names, inner_names: Names | None = None) -> Kind:
+    """Return `given` if it is a `kind`, or else what its text spells with `names`, and in arguments `inner_names`."""
+    value = _Reader(what, names, inner_names or {}).value(syntax_tree(given, what)) if isinstance(given, str) else given
     if isinstance(value, kind):
         return value
     if isinstance(value, type) and issubclass(value, kind):

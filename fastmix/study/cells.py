@@ -11,10 +11,11 @@ import numpy as np
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
 from fastmix.inference.ordering import alike
+from fastmix.life_tests import Sample
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, values_at
 from fastmix.schemes import Scheme
-from fastmix.simulation import Sample, Simulator
+from fastmix.simulation import Simulator
 from fastmix_kernels.runtime.lanes import WIDTH
 
 #: Raise this with any change that gives a seed other data. A store is resumed only under the version that began it.

@@ -15,7 +15,7 @@ from numba import cloudpickle
 from fastmix.errors import FastmixError, ModelError
 from fastmix.inference import stopping
 from fastmix.inference.estimator import Context, Estimator
-from fastmix.simulation import Sample
+from fastmix.life_tests import Sample
 from fastmix.study.allocator import PASS_BYTES, keeping_freed_memory, raise_thresholds
 from fastmix.study.cells import Cell, true_values
 from fastmix.study.definition import Definition

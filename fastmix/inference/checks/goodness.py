@@ -16,16 +16,26 @@ from fastmix.data.lifedata import LifeData
 from fastmix.data.risk_sets import has_horizons, has_intervals, informative
 from fastmix.errors import FastmixWarning, ModelError, NoEstimateError
 from fastmix.inference.blocks import pack
-from fastmix.inference.checks.goodness_resampling import Mimic, is_grouped, observed_times
+from fastmix.inference.checks.goodness_resampling import (
+    Mimic,
+    evident_rule,
+    is_grouped,
+    labelled_share,
+    observed_times,
+    product_limit,
+    unseen_failures,
+)
 from fastmix.inference.optimise.maximum import maximise_block
+from fastmix.life_tests import log_time
 from fastmix.models.model import Model
+from fastmix.rules import InspectionRule, Rule
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.simulation import Simulator
 from fastmix.tables import Table
 from fastmix_kernels.checks import distances
 from fastmix_kernels.likelihood import distribution
-from fastmix_kernels.likelihood.records import Block
-from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.likelihood.records import SURVIVORS, Block
+from fastmix_kernels.runtime.arrays import Flags, Floats, Integers
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import SURVIVAL
 
@@ -96,17 +106,14 @@ class _Plan(NamedTuple):
     rows: int
     words: str
     draw: Callable[[np.random.Generator, int], Floats]
-
-
-def _log(time: float) -> float:
-    return math.log(time) if time > 0 else -math.inf
+    observed: Floats | None = None  # the data's own distances, where the plan takes them at times of its own
 
 
 def _continuous(model: Model, block: Block, u: Floats, origin: float) -> Floats:
     """Return the largest gap and the Anderson-Darling integral [2, data sets]."""
     rows = np.empty((int(block.lengths.sum(axis=(1, 2)).max()), 3, WIDTH))
     out = np.empty((len(u), 2, WIDTH))
-    distances.measure(model._packed(SURVIVAL), block, u, _log(origin), rows, out)
+    distances.measure(model._packed(SURVIVAL), block, u, log_time(origin), rows, out)
     return np.moveaxis(out, 1, 0).reshape(2, -1)
 
 
@@ -120,7 +127,7 @@ def _discrete(empirical: Floats, log_sf: Floats) -> Floats:
 
 def _observed(fitted: Model, data: LifeData) -> Floats:
     origin = float(data.entry.min())
-    if not has_intervals(data):
+    if not has_intervals(data) or unseen_failures(data):
         block = pack(fitted, data.unlabelled(), pooled=False)
         return _continuous(fitted, block, np.zeros((1, 0, WIDTH)), origin)[:, 0]
     estimate, times = KaplanMeier(data, 0.95), observed_times(data)
@@ -136,35 +143,84 @@ def _refitted(model: Model, block: Block, measure: Callable[[Floats], Floats]) -
     return measure(np.where(found[:, None], maxima.u, 0.0))[:, found.ravel()]
 
 
-def _by_scheme(fit: Fitted, data: LifeData, scheme: Scheme) -> _Plan:
-    if scheme.n != fit.data.n:
-        raise ModelError(f"The scheme {scheme!r:.80} has {scheme.n} units, but the data have {fit.data.n}.")
-    if has_intervals(data) or data.entry.any():
-        raise ModelError("A scheme cannot give intervals or late entries, which these data have: leave the scheme out.")
-    simulator = Simulator(fit.distribution, scheme._rule(), labelled=bool(data.labels))
+def _at_inspections(model: Model, times: Floats, empirical: Floats, u: Floats) -> Floats:
+    """`_discrete`, for the reliabilities [data sets, times], given survival to the first of the times."""
+    rows = np.tile(np.log(np.where(times > 0, times, 1))[:, None], (len(u), WIDTH))
+    distribution.evaluate(model._packed(SURVIVAL), SURVIVAL, np.repeat(u, len(times), axis=0), rows)
+    log_sf = rows.reshape(len(u), -1, WIDTH).transpose(0, 2, 1).reshape(len(empirical), -1) * (times > 0)
+    return _discrete(empirical, np.minimum(log_sf - log_sf[:, :1], 0))
+
+
+def _by_rule(fit: Fitted, data: LifeData, rule: Rule, words: str) -> _Plan:
+    simulator = Simulator(fit.distribution, rule, labelled_share(data))
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
         block = simulator.draw(rng.random((size, simulator.n_uniforms))).block
         return _refitted(fit.model, block, lambda u: _continuous(fit.model, block, u, 0.0))
 
-    return _Plan(simulator.n_uniforms, f"under {scheme!r:.80}", draw)
+    return _Plan(simulator.n_uniforms, words, draw)
 
 
-def _like_data(fit: Fitted, data: LifeData) -> _Plan:
+def _by_inspections(fit: Fitted, data: LifeData, rule: InspectionRule, words: str) -> _Plan:
+    """The distances are taken at all the inspections, also those of which the data show no trace."""
+    times, simulator = np.array([0.0, *rule.times]), Simulator(fit.distribution, rule, labelled_share(data))
+    start = np.minimum(np.searchsorted(times, data.time), len(times) - 1)
+    following = np.append(times, math.inf)[start + 1]
+    if ((times[start] != data.time) | (data.failed & (data.upper != following))).any():
+        raise ModelError(
+            f"The data were not observed {words}: each failure must lie between two successive inspections, and each "
+            "survivor be last seen at one. Leave the scheme out."
+        )
+
+    def reliability(failed: Flags, start: Integers, units: Floats) -> Floats:
+        counts = np.zeros((len(units), len(times), 2))
+        np.add.at(counts, (slice(None), start + failed, 1 - failed), units)
+        return product_limit(rule.n * (times == 0), counts)
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        # Every batch has the same rows: the survivors, and then the pairs.
+        block = simulator.draw(rng.random((size, simulator.n_uniforms))).block
+        survivors = int(block.lengths[0, SURVIVORS].sum())
+        rows = np.r_[:survivors, survivors : simulator.rows : 2]
+        units = block.weight.reshape(block.batches, -1, WIDTH)[:, rows].transpose(0, 2, 1).reshape(size, -1)
+        empirical = reliability(
+            rows >= survivors, np.searchsorted(list(map(log_time, times)), block.log_time[rows, 0]), units
+        )
+        return _refitted(fit.model, block, lambda u: _at_inspections(fit.model, times, empirical, u))
+
+    observed = _discrete(reliability(data.failed, start, data.count[None] * 1.0)[0], fit.distribution.logsf(times))
+    return _Plan(simulator.rows, words, draw, observed)
+
+
+def _by_scheme(fit: Fitted, data: LifeData, scheme: Scheme) -> _Plan:
+    rule, words = scheme._rule(), f"under {scheme!r:.80}"
+    if scheme.n != fit.data.n:
+        raise ModelError(f"The scheme {scheme!r:.80} has {scheme.n} units, but the data have {fit.data.n}.")
+    if data.entry.any():
+        raise ModelError("A scheme cannot give late entries, which these data have: leave the scheme out.")
+    if isinstance(rule, InspectionRule):
+        return _by_inspections(fit, data, rule, words)
+    unseen = getattr(rule, "unseen", 0)
+    if unseen != unseen_failures(data) or (has_intervals(data) and not unseen):
+        gives = f"{unseen} failures left-censored at the first one seen" if unseen else "no intervals"
+        raise ModelError(f"The scheme {scheme!r:.80} gives {gives}, unlike these data: leave the scheme out.")
+    return _by_rule(fit, data, rule, words)
+
+
+def _like_data(fit: Fitted, data: LifeData) -> _Plan | None:
+    """Return how to observe resamples as the data were observed, or None if the data do not show that."""
+    if data.n_failures <= MAX_ROWS and (rule := evident_rule(data)):
+        return _by_rule(fit, data, rule, "with units withdrawn at the failures as they were in the data")
+    if has_intervals(data) and not is_grouped(data):
+        return None
     mimic, origin = Mimic(fit.distribution, data), float(data.entry.min())
-
-    def at_inspections(counts: Floats, u: Floats) -> Floats:
-        # The first period ends at the origin.
-        rows = np.tile(np.log(np.where(mimic.ends > 0, mimic.ends, 1))[:, None], (len(u), WIDTH))
-        distribution.evaluate(fit.model._packed(SURVIVAL), SURVIVAL, np.repeat(u, len(mimic.ends), axis=0), rows)
-        log_sf = rows.reshape(len(u), -1, WIDTH).transpose(0, 2, 1).reshape(len(counts), -1) * (mimic.ends > 0)
-        return _discrete(mimic.reliability(counts), np.minimum(log_sf - log_sf[:, :1], 0))
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
         counts = mimic.counts(rng, size)
         block = mimic.block(rng, counts)
         if mimic.grouped:
-            return _refitted(fit.model, block, lambda u: at_inspections(counts, u))
+            empirical = mimic.reliability(counts)
+            return _refitted(fit.model, block, lambda u: _at_inspections(fit.model, mimic.ends, empirical, u))
         return _refitted(fit.model, block, lambda u: _continuous(fit.model, block, u, origin))
 
     censored = "censored by the reverse Kaplan-Meier estimate" if data.n > data.n_failures else "complete"
@@ -206,11 +262,12 @@ def judge(fit: Fitted, resamples: int, seed: int, scheme: Scheme | str | None) -
             "There is no test of fit for data with horizons (right truncation): judge it by the plots."
         )
     plan = None if scheme is None else _by_scheme(fit, data, as_scheme(scheme))
-    if resamples and has_intervals(data) and not is_grouped(data):
+    if resamples and not plan:
+        plan = _like_data(fit, data)
+    if resamples and not plan:
         notes.append("There are no p-values: the units were not all inspected together, so the test cannot be rerun.")
         warnings.warn(notes[-1], FastmixWarning, stacklevel=3)
-    elif resamples:
-        plan = plan or _like_data(fit, data)
+    elif resamples and plan:
         drawn = _resample(plan, resamples, seed)
         if not drawn.size:
             raise NoEstimateError(
@@ -219,7 +276,7 @@ def judge(fit: Fitted, resamples: int, seed: int, scheme: Scheme | str | None) -
             )
         notes.append(f"p-values from {drawn.shape[1]} refitted resamples, {plan.words}.")
         notes += [f"Another {resamples - drawn.shape[1]} had no estimate."] * (drawn.shape[1] < resamples)
-    observed = _observed(fit.distribution, data)
+    observed = _observed(fit.distribution, data) if not plan or plan.observed is None else plan.observed
     # With few failures the resamples can repeat the data's distance but for rounding.
     as_far = (drawn >= observed[:, None] * (1 - 1e-9)).sum(axis=1)
     ks, ad = (

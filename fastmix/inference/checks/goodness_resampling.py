@@ -1,6 +1,7 @@
 """Drawing data sets from a fitted distribution, observed as a given data set was.
 
-Units enter when the data's units did, and are censored by the reverse Kaplan-Meier estimate. So time falls into
+Censoring that falls on the failure times shows a rule, which is run again: see `evident_rule`. Otherwise units
+enter when the data's units did, and are censored by the reverse Kaplan-Meier estimate. So time falls into
 periods that end at an entry, a censoring time or an inspection, and the numbers in each are binomial.
 """
 
@@ -13,6 +14,7 @@ from fastmix.data.risk_sets import has_intervals, risk_sets
 from fastmix.inference.blocks import assembled
 from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
+from fastmix.rules import StoppingRule
 from fastmix_kernels.likelihood import distribution
 from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, SURVIVORS, UNLABELLED, Block
 from fastmix_kernels.runtime.arrays import Floats
@@ -32,6 +34,46 @@ def is_grouped(data: LifeData) -> bool:
     times, upper = observed_times(data), data.upper[data.failed]
     following = np.append(times, math.inf)[np.searchsorted(times, data.time[data.failed], side="right")]
     return bool((upper == following).all())
+
+
+def unseen_failures(data: LifeData) -> int:
+    """Return how many units failed before the first failure seen, if those are all the intervals; else 0."""
+    inexact = ~np.isnan(data.upper)
+    if not (data.failed & ~inexact).any() or data.entry.any():
+        return 0
+    first = data.time[data.failed & ~inexact].min()
+    fits = np.where(inexact, (data.time == 0) & (data.upper == first), data.time >= first)
+    return int(data.count[inexact].sum()) if fits.all() else 0
+
+
+def labelled_share(data: LifeData) -> float:
+    return sum(data.failures_by_label().values()) / max(data.n_failures, 1)
+
+
+def evident_rule(data: LifeData) -> StoppingRule | None:
+    """Return the progressive rule that gave `informative` data, if units left only at failures and at one last time."""
+    sets, unseen = risk_sets(data), unseen_failures(data)
+    failing = sets.failures > 0
+    stopped = not failing[-1]
+    if data.entry.any() or not failing[:-1].all() or (has_intervals(data) and (stopped or not unseen)):
+        return None
+    if not (unseen or sets.censored[failing].any()):
+        return None
+    removed = np.zeros(data.n_failures, np.int64)
+    removed[np.cumsum(sets.failures[failing]).astype(np.int64) - 1] = sets.censored[failing]
+    if not stopped:
+        removed[-1] = 0
+        return StoppingRule(data.n, r=len(removed), removed=tuple(removed.tolist()), unseen=unseen)
+    # However many are on test, a resample all but never has so many more failures than the data.
+    most = min(data.n - int(removed.sum()), 3 * len(removed) + 50)
+    return StoppingRule(data.n, r=most, latest=float(sets.time[-1]), removed=tuple(removed.tolist()))
+
+
+def product_limit(entering: np.ndarray, counts: Floats) -> Floats:
+    """Return each data set's Kaplan-Meier estimate at the ends of periods, from counts as `Mimic.counts` gives."""
+    gone = counts.sum(axis=2)
+    at_risk = np.cumsum(entering - gone, axis=1) + gone
+    return np.cumprod(1 - counts[..., 0] / np.maximum(at_risk, 1), axis=1)
 
 
 class Mimic:
@@ -63,7 +105,7 @@ class Mimic:
             failing = np.nan_to_num(-np.expm1(-np.diff(self._hazards)), nan=1.0)
         self._chances = np.column_stack([failing, np.append((withdrawn / np.maximum(left, 1))[:-1], 1.0)])
         n = len(fitted.components)
-        self._labelled = sum(data.failures_by_label().values()) / data.n_failures if n > 1 else 1.0
+        self._labelled = labelled_share(data) if n > 1 else 1.0
         self.rows = 2 * len(ends) + (2 * (n + 1) * len(ends) if self.grouped else data.n_failures)
 
     def counts(self, rng: np.random.Generator, size: int) -> Floats:
@@ -74,9 +116,7 @@ class Mimic:
 
     def reliability(self, counts: Floats) -> Floats:
         """Return each data set's Kaplan-Meier estimate at the periods' ends."""
-        gone = counts.sum(axis=2)
-        at_risk = np.cumsum(self._entering - gone, axis=1) + gone
-        return np.cumprod(1 - counts[..., 0] / np.maximum(at_risk, 1), axis=1)
+        return product_limit(self._entering, counts)
 
     def block(self, rng: np.random.Generator, counts: Floats) -> Block:
         """Give the failures their times and labels. The number of data sets is a multiple of eight."""

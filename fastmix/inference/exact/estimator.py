@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from fastmix.inference.estimator import BayesEstimator, Context, Request
 from fastmix.inference.exact.conditions import (
     SEVERAL_TIMES,
@@ -39,10 +37,11 @@ class ExactEstimator(BayesEstimator):
         n = len(self.model.components)
         if n > 1 and not context.labelled and sole_mortal(self.model) < 0:
             refuse(UNLABELLED)
-        if n > 2 and context.scheme is not None:
-            rule = context.scheme._rule()
-            refuse(SEVERAL_TIMES if np.count_nonzero(rule.removed) > 1 else None)
-            refuse(TOO_MANY if rule.n - rule.r > MAX_SHARED else None)
+        if context.scheme is not None:
+            extent = context.scheme._extent()
+            refuse("some failures are known only to an interval" if extent.intervals else None)
+            refuse(SEVERAL_TIMES if n > 2 and extent.survivor_times > 1 else None)
+            refuse(TOO_MANY if n > 2 and extent.survivors > MAX_SHARED else None)
 
     def solve(self, block: Block, context: Context) -> Solution:
         self._check(context)

@@ -8,10 +8,19 @@ Both run over the times under observation. Where the estimate of F stands at c w
 import math
 
 from fastmix_kernels.likelihood.distribution import WHOLE, log_value
-from fastmix_kernels.likelihood.records import FAILURES, SURVIVORS, UNLABELLED, Block, Model, bounds
+from fastmix_kernels.likelihood.records import (
+    FAILURES,
+    INTERVALS,
+    SURVIVORS,
+    UNLABELLED,
+    Block,
+    Model,
+    bounds,
+    rows_across,
+)
 from fastmix_kernels.maths.elementary import expm1, log
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, splat, traced, where
+from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, traced, where
 from fastmix_kernels.runtime.slots import SURVIVAL
 from fastmix_kernels.runtime.vectors import Vectors
 
@@ -50,10 +59,21 @@ def _stretch(alive: Lanes, log_sf_before: Lanes, log_sf: Lanes) -> Lanes:
     return where(log_sf < log_sf_before, early + late - (after - before), 0)
 
 
+@inner
+def _unseen(block: Block, batch: int) -> tuple[Lanes, Lanes]:
+    """Return the left-censored units, and the log time that they precede."""
+    units, log_time, pairs = splat(0), splat(0), rows_across(block, batch, INTERVALS, INTERVALS)
+    for row in range(pairs.start, pairs.stop, 2):
+        units += block.weight[row]
+        log_time = where(block.weight[row] > 0, block.log_time[row + 1], log_time)
+    return units, log_time
+
+
 @kernel
 def measure(model: Model, block: Block, u: Vectors, origin: float, rows: Vectors, out: Vectors) -> None:
-    """Store in `out[batch]` the largest gap and the integral, for a block that is not pooled and has no intervals.
+    """Store in `out[batch]` the largest gap and the integral, for a block that is not pooled.
 
+    Its only intervals may be of units that failed before the first failure seen; observation then starts there.
     `u[batch]` are the coordinates. The model is taken conditional on surviving to the log time `origin`. `rows` is
     working memory, [the longest batch, 3, 8].
     """
@@ -69,6 +89,10 @@ def measure(model: Model, block: Block, u: Vectors, origin: float, rows: Vectors
         _sort(rows, size)
         base = log_value(model, WHOLE, SURVIVAL, u[batch], splat(origin)) if origin > -math.inf else splat(0)
         alive, last, gap, integral = splat(1), splat(0), splat(0), splat(0)
+        unseen, first_seen = _unseen(block, batch)
+        if some(unseen > 0):
+            alive = at_risk / (at_risk + unseen)
+            last = log_value(model, WHOLE, SURVIVAL, u[batch], first_seen)
         for i in range(size):
             log_time, failing = rows[i, _TIME], rows[i, _FAILING]
             log_sf = minimum(log_value(model, WHOLE, SURVIVAL, u[batch], log_time) - base, last)

@@ -1,106 +1,80 @@
-"""Drawing censored samples, eight at a time, straight into a `Block`."""
+"""Drawing tests that act at their failures, eight at a time, straight into a `Block`."""
 
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.likelihood.distribution import WHOLE, invert, log_value
-from fastmix_kernels.likelihood.records import FAILURES, N_KINDS, SURVIVORS, Block, Model, tabulate
+from fastmix_kernels.likelihood.distribution import WHOLE
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, N_KINDS, SURVIVORS, UNLABELLED, Block
 from fastmix_kernels.maths.elementary import exp, log
-from fastmix_kernels.maths.special import log_log_abs_expm1
-from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, lane, largest, maximum, minimum, some, splat, where
-from fastmix_kernels.runtime.slots import DENSITY, INVERSE
-from fastmix_kernels.runtime.vectors import Vectors, floats, gather, integers, scratch
+from fastmix_kernels.runtime.lanes import Lanes, lane, maximum, minimum, some, splat, where
+from fastmix_kernels.runtime.vectors import Vectors, integers
+from fastmix_kernels.simulate.binomial import binomial
+from fastmix_kernels.simulate.lifetimes import Source, draw_labels, draw_units, invert_rows, mask_labels, uniform
+from fastmix_kernels.simulate.rows import deal_failures, put, seal
+
+#: Drawing goes on this far past a limit's cumulative hazard, so that the times decide and not the hazard's rounding.
+_MARGIN = 1 + 1e-6
+
+
+class Limit(NamedTuple):
+    """A time, as its log and as the cumulative hazard there."""
+
+    log_time: float
+    hazard: float
 
 
 class Plan(NamedTuple):
-    """A life test. It stops at min(max(the r-th failure, `earliest`), `latest`), in log time."""
+    """A life test: see `fastmix.rules.StoppingRule`."""
 
     n: int
-    r: int  # 0 where no failure stops it
-    earliest: float
-    latest: float
-    removed: Floats  # the units withdrawn at each failure; empty unless it is progressive
-    labelled: bool
-    guess: float  # a typical log lifetime
-
-
-@inline
-def _uniform(uniforms: Floats, batch: int, index: int) -> Lanes:
-    """Each replication's uniform number `index`, moved off 0."""
-    return maximum(gather(uniforms, batch * WIDTH, index), 2.0**-54)
+    k: int
+    r: int
+    earliest: Limit
+    latest: Limit
+    removed: Floats
+    removing_until: Limit
+    chance: float
+    unseen: int
+    in_order: bool  # whether to draw the failures one after another, and not every unit
 
 
 @inner
-def _lifetimes(model: Model, component: int, guess: float, rows: Vectors, count: int) -> None:
-    """Replace the log cumulative hazards in `rows[:count]` by log times."""
-    none, part = scratch(0), model.components[max(component, 0)]
-    if component != WHOLE and part.slots[INVERSE]:
-        for i in range(count if part.reversed else 0):
-            rows[i] = log_log_abs_expm1(-exp(rows[i]))
-        tabulate(part, INVERSE, none, rows[:count], rows)
-        return
-    y = splat(guess)
-    for i in range(count):
-        y = invert(model, component, none, rows[i], where(abs(y) < math.inf, y, guess))
-        rows[i] = y
+def _draw_hazards(plan: Plan, uniforms: Floats, batch: int, first: int, hazards: Vectors, leaving: Vectors) -> int:
+    """Draw the failures' cumulative hazards, which rise by exponentials over the units at risk, and the removals.
+
+    Return how many failures some lane may see. Random removals take the uniform numbers from `first` on.
+    """
+    hazard, at_risk = splat(0), splat(plan.n)
+    lanes_differ = plan.chance > 0 or plan.removing_until.hazard < math.inf
+    for i in range(len(hazards)):
+        mean = 1 / at_risk if lanes_differ else splat(1 / lane(at_risk, 0))
+        hazard -= log(uniform(uniforms, batch, i)) * mean
+        limit = plan.latest if i < plan.r else plan.earliest
+        if i >= plan.k and not some(hazard <= limit.hazard * _MARGIN):
+            return i
+        hazards[i], at_risk = hazard, at_risk - 1
+        if i < len(plan.removed):
+            leaving[i] = where(hazard <= plan.removing_until.hazard, plan.removed[i], 0)
+            if plan.chance > 0:
+                leaving[i] = binomial(at_risk - (plan.r - 1 - i), plan.chance, uniform(uniforms, batch, first + i))
+            at_risk -= leaving[i]
+    return len(hazards)
 
 
 @inner
-def _draw_ordered(model: Model, plan: Plan, uniforms: Floats, batch: int, times: Vectors, labels: Vectors) -> None:
-    """Draw the first failures in order: their cumulative hazards rise by exponentials over the units at risk."""
-    n, count, at_risk, hazard = len(model.components), len(times), float(plan.n), splat(0)
-    for i in range(count):
-        hazard -= log(_uniform(uniforms, batch, i)) * (1 / at_risk)
-        at_risk -= 1 + (plan.removed[i] if len(plan.removed) else 0.0)
-        times[i] = hazard
+def _draw_failures(source: Source, plan: Plan, uniforms: Floats, batch: int, work: Vectors) -> int:
+    """Draw the first failures in order, with their labels and removals; return how many."""
+    most, mixed = work.shape[1], len(source.model.components) > 1
+    count = _draw_hazards(plan, uniforms, batch, 2 * most if mixed else most, work[0], work[2])
+    times = work[0][:count]
     for i in range(count):
         times[i] = log(times[i])
-    _lifetimes(model, 0 if n == 1 else WHOLE, plan.guess, times, count)
-    none = scratch(0)
-    for i in range(count if n > 1 else 0):
-        y, left, label = times[i], _uniform(uniforms, batch, count + i), splat(0)
-        whole = log_value(model, WHOLE, DENSITY, none, y)
-        for j in range(n - 1):
-            left -= exp(model.components[j].log_weight + log_value(model, j, DENSITY, none, y) - whole)
-            label += where(left > 0, splat(1), 0)
-        labels[i] = label
-
-
-@inner
-def _draw_mixture(
-    model: Model, plan: Plan, uniforms: Floats, batch: int, times: Vectors, labels: Vectors, spare: Vectors
-) -> None:
-    """Draw every unit. One uniform picks the component, and its place within that component's share gives the time."""
-    n = len(model.components)
-    weights = floats(n)
-    for j in range(n):
-        weights[j] = exp(model.components[j].log_weight)
-    for i in range(plan.n):
-        left, label, share = _uniform(uniforms, batch, i), splat(0), splat(weights[0])
-        for j in range(1, n):
-            later = (left > share) & (label == j - 1)
-            left, label, share = (
-                where(later, left - share, left),
-                where(later, j, label),
-                where(later, weights[j], share),
-            )
-        labels[i] = label
-        times[i] = -log(minimum(left / share, 1 - 2.0**-53))
-    for i in range(plan.n):
-        times[i] = log(times[i])
-    none = scratch(0)
-    for j in range(n):
-        if model.components[j].slots[INVERSE]:
-            # Unordered draws may as well be the family's own cumulative hazards, reversed or not.
-            tabulate(model.components[j], INVERSE, none, times[: plan.n], spare)
-        else:
-            for i in range(plan.n):
-                spare[i] = times[i]
-            _lifetimes(model, j, plan.guess, spare, plan.n)
-        for i in range(plan.n):
-            times[i] = where(labels[i] == j, spare[i], times[i])
+    invert_rows(source, WHOLE if mixed else 0, times)
+    if mixed:
+        draw_labels(source.model, uniforms, batch, most, times, work[1])
+    return count
 
 
 @inner
@@ -122,72 +96,89 @@ def _sort(rows: Vectors, n: int) -> None:
         p >>= 1
 
 
-@inner
-def _deal(times: Vectors, labels: Vectors, label: int, stop: Lanes, block: Block, start: int) -> int:
-    """Copy each lane's failures with this label (with any, if it is -1) into rows from `start`; return their end."""
-    ends = integers(WIDTH)
-    counts = splat(0)
+@inline
+def _failure(ordered: Vectors, number: int) -> Lanes:
+    """The log time of a failure, counted from 1. Number 0 comes before all, and one that was not drawn after all."""
+    if number == 0:
+        return splat(-math.inf)
+    return ordered[number - 1] if number <= len(ordered) else splat(math.inf)
+
+
+@inline
+def _stop(plan: Plan, ordered: Vectors) -> Lanes:
+    awaited = minimum(maximum(_failure(ordered, plan.r), plan.earliest.log_time), plan.latest.log_time)
+    return maximum(awaited, _failure(ordered, plan.k))
+
+
+@inline
+def _put_in_order(times: Vectors, stop: Lanes, block: Block, row: int) -> int:
+    """`rows.deal`, for times that are in order and all have one label."""
     for i in range(len(times)):
-        y = times[i]
-        chosen = (y <= stop) & ((labels[i] == label) | (splat(label) < 0))
-        counts += where(chosen, splat(1), 0)
-        for k in range(WIDTH):
-            block.log_time[start + ends[k], k] = times[i, k]
-            ends[k] += lane(chosen, k)
-    longest = int(largest(counts))
-    for i in range(longest):
-        block.weight[start + i] = where(counts > i, splat(1), 0)
-        block.log_time[start + i] = where(counts > i, block.log_time[start + i], 0)
-    return start + longest
+        if not some(times[i] <= stop):
+            break
+        row = put(block, row, times[i], where(times[i] <= stop, splat(1), 0))
+    return row
+
+
+@inner
+def _put_unseen(labels: Vectors, first_seen: Lanes, block: Block, row: int, lengths: Integers) -> int:
+    """Write the failures with these labels as left-censored, in the lanes where the first failure seen is finite."""
+    for label in range(lengths.shape[1]):
+        units = splat(0)
+        for i in range(len(labels)):
+            units += where((labels[i] == label) & (abs(first_seen) < math.inf), splat(1), 0)
+        lengths[INTERVALS, label] = 2 if some(units > 0) else 0
+        if lengths[INTERVALS, label]:
+            block.log_time[row], block.weight[row] = -math.inf, units
+            block.log_time[row + 1], block.weight[row + 1] = where(units > 0, first_seen, 0), 0
+            row += 2
+    return row
 
 
 @kernel
-def draw(model: Model, plan: Plan, uniforms: Floats, work: Vectors, block: Block, tests: Vectors) -> None:
-    """Fill `block` with one data set for each row of `uniforms`, from a model with nothing free.
+def draw(source: Source, plan: Plan, uniforms: Floats, work: Vectors, block: Block, tests: Vectors) -> None:
+    """Fill `block` with one data set for each row of `uniforms`.
 
-    `work` is [3, units drawn, 8]. `tests[batch]` gets each test's failures and its duration. A test that would never
-    end gets no rows, and an infinite duration.
+    `work` is [3, units drawn, 8] of zeros. `tests[batch]` gets each test's failures and its duration. A test that would
+    never end gets no rows, and an infinite duration.
     """
-    n, times, labels, spare, row = len(model.components), work[0], work[1], work[2], 0
-    progressive = len(plan.removed) > 0
+    n, row = len(source.model.components), 0
+    lengths = integers(N_KINDS, n + 1)
     for batch in range(len(block.segments)):
-        ordered = times
-        if n == 1 or progressive:
-            _draw_ordered(model, plan, uniforms, batch, times, labels)
+        times, labels, spare, begin = work[0], work[1], work[2], row
+        if plan.in_order:
+            times = times[: _draw_failures(source, plan, uniforms, batch, work)]
+            stop = _stop(plan, times)
         else:
-            _draw_mixture(model, plan, uniforms, batch, times, labels, spare)
-            ordered = spare
-            for i in range(plan.n if plan.r else 0):
-                spare[i] = times[i]
+            draw_units(source, uniforms, batch, 0, times, labels, spare)
+            spare[:] = times
             _sort(spare, plan.n if plan.r else 0)
-        stop = minimum(maximum(ordered[plan.r - 1] if plan.r else splat(-math.inf), plan.earliest), plan.latest)
+            stop = _stop(plan, spare)
         ends = stop < math.inf
-        stop, begin = where(ends, stop, -math.inf), row
-        for segment in range(n + 1):
-            block.segments[batch, FAILURES, segment, 0] = row
-            if n == 1 and segment == 0:
-                while row - begin < len(times) and some(times[row - begin] <= stop):
-                    y = times[row - begin]
-                    block.log_time[row] = where(y <= stop, y, 0)
-                    block.weight[row] = where(y <= stop, splat(1), 0)
-                    row += 1
-            elif n > 1 and (segment < n) == plan.labelled:
-                row = _deal(times, labels, segment if plan.labelled else -1, stop, block, row)
-            block.segments[batch, FAILURES, segment, 1] = row
-        failures, last = splat(0), splat(-math.inf)
+        stop = where(ends, stop, -math.inf)
+
+        if n == 1:
+            row = _put_in_order(times[plan.unseen :], stop, block, row)
+            lengths[FAILURES, 0] = row - begin
+        else:
+            mask_labels(source, uniforms, batch, labels[: len(times)])
+            row = deal_failures(source, times[plan.unseen :], labels[plan.unseen :], stop, block, row, lengths)
+        failures, last = where(ends, splat(plan.unseen), 0), splat(-math.inf)
         for i in range(begin, row):
             failures += block.weight[i]
             last = where(block.weight[i] > 0, maximum(last, block.log_time[i]), last)
-        start = row
-        for i in range(len(plan.removed) if progressive else 1):
-            survivors = where(ends, splat(plan.removed[i]) if progressive else plan.n - failures, 0)
-            if some(survivors > 0):
-                block.log_time[row] = where(ends, times[i] if progressive else stop, 0)
-                block.weight[row] = survivors
-                row += 1
-        for kind in range(SURVIVORS, N_KINDS):
-            for label in range(n + 1):
-                block.segments[batch, kind, label, 0] = start if kind == SURVIVORS else row
-                block.segments[batch, kind, label, 1] = start if kind == SURVIVORS and label < n else row
+
+        survivors, running = row, where(ends, plan.n - failures, 0)
+        for i in range(min(len(plan.removed), len(times))):
+            leaving = where(times[i] < stop, spare[i], 0)
+            if some(leaving > 0):
+                row, running = put(block, row, times[i], leaving), running - leaving
+        if some(running > 0):
+            row = put(block, row, stop, running)
+        lengths[SURVIVORS, UNLABELLED] = row - survivors
+
+        if plan.unseen:
+            row = _put_unseen(labels[: plan.unseen], where(ends, times[plan.unseen], math.inf), block, row, lengths)
+        seal(block, batch, begin, lengths)
         tests[batch, 0] = failures
-        tests[batch, 1] = where(ends, exp(where(failures == plan.n, last, stop)), math.inf)
+        tests[batch, 1] = where(ends, exp(where(running > 0, stop, last)), math.inf)

@@ -90,6 +90,8 @@ def test_inspected_distances_are_those_of_grouped_data():
 
 
 PROGRESSIVE, HYBRID = fm.Progressive([2, 0] * 10), fm.HybridII(40, 25, 1.0)
+GENERAL = fm.GeneralProgressive(6, [1, 0] * 8)
+INSPECTIONS = fm.Inspections(50, WEIBULL.ppf([0.01, 0.02, 0.2, 0.45, 0.7, 0.9]), [0, 0, 0.2, 0.3, 0])
 LABELLED = TWO_RATES.at(rate1=4, rate2=0.7, p1=0.4)
 
 
@@ -101,6 +103,10 @@ LABELLED = TWO_RATES.at(rate1=4, rate2=0.7, p1=0.4)
         ("Weibull()", truncated, None),
         ("Weibull()", inspected, None),
         ("Weibull()", lambda rng: PROGRESSIVE.sample(WEIBULL, rng), PROGRESSIVE),
+        ("Weibull()", lambda rng: fm.Progressive([2] * 15).sample(WEIBULL, rng), None),
+        ("Weibull()", lambda rng: fm.ProgressiveHybridI([2] * 15, WEIBULL.ppf(0.6)).sample(WEIBULL, rng), None),
+        ("Weibull()", lambda rng: GENERAL.sample(WEIBULL, rng), None),
+        ("Weibull()", lambda rng: INSPECTIONS.sample(WEIBULL, rng), INSPECTIONS),
         (TWO_RATES, partly_labelled, None),
         (TWO_RATES, lambda rng: HYBRID.sample(LABELLED, rng), HYBRID),
     ],
@@ -159,6 +165,25 @@ def test_overlapping_intervals_give_distances_but_no_p_values():
     with pytest.warns(fm.FastmixWarning, match="no p-values"):
         test = fm.mle("Weibull()", data).goodness_of_fit()
     assert 0 < test.ks.statistic < 1 and test.ks.pvalue is None and test.resamples == 0
+
+
+def test_left_censored_distances_start_at_the_first_failure_seen():
+    fit = fm.mle("Weibull()", fm.GeneralProgressive(6, [0] * 14).sample(WEIBULL, 1))
+    fitted = fit.distribution.cdf(fit.data.time[1:])
+    expected = max(abs(np.arange(6, 20) / 20 - fitted).max(), abs(np.arange(7, 21) / 20 - fitted).max())
+    assert fit.goodness_of_fit(resamples=0).ks.statistic == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_scheme_must_be_able_to_give_the_data():
+    for scheme, other, words in [
+        (GENERAL, "Complete(30)", "gives no intervals"),
+        (GENERAL, "GeneralProgressive(5, [0] * 25)", "gives 5 failures left-censored"),
+        (INSPECTIONS, "Inspections(50, [1, 2])", "between two successive inspections"),
+    ]:
+        fit = fm.mle("Weibull()", scheme.sample(WEIBULL, 0))
+        assert fit.goodness_of_fit(resamples=40, scheme=scheme).resamples == 40
+        with pytest.raises(fm.ModelError, match=words):
+            fit.goodness_of_fit(scheme=other)
 
 
 def test_heavy_ties_are_pointed_out():
