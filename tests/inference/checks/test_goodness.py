@@ -104,7 +104,8 @@ LABELLED = TWO_RATES.at(rate1=4, rate2=0.7, p1=0.4)
         ("Weibull()", inspected, None),
         ("Weibull()", lambda rng: PROGRESSIVE.sample(WEIBULL, rng), PROGRESSIVE),
         ("Weibull()", lambda rng: fm.Progressive([2] * 15).sample(WEIBULL, rng), None),
-        ("Weibull()", lambda rng: fm.ProgressiveHybridI([2] * 15, WEIBULL.ppf(0.6)).sample(WEIBULL, rng), None),
+        # The data show a time limit only where it is reached, as this one nearly always is.
+        ("Weibull()", lambda rng: fm.ProgressiveHybridI([2] * 15, WEIBULL.ppf(0.35)).sample(WEIBULL, rng), None),
         ("Weibull()", lambda rng: GENERAL.sample(WEIBULL, rng), None),
         ("Weibull()", lambda rng: INSPECTIONS.sample(WEIBULL, rng), INSPECTIONS),
         (TWO_RATES, partly_labelled, None),
