@@ -95,7 +95,7 @@ class Answers:
         record |= {field: {name: rows[name][field] for name in parameters} for field in rows[parameters[0]]}
         record |= {"level": self.level, "kind": self.kind, "quantities": {name: rows[name] for name in quantities}}
         if isinstance(result, Fit):
-            record |= {"method": "mle", **{name: getattr(result, name) for name in ("status", "loglik", "aic", "bic")}}
+            record |= {name: getattr(result, name) for name in ("method", "status", "loglik", "aic", "bic")}
         else:
             record |= {"method": result.method, "prior": result.prior, "loss": repr((*self.losses, SquaredError())[0])}
             record["loglik"] = _log_likelihood(result, record["estimate"])

@@ -1,10 +1,10 @@
-"""The result of a maximum likelihood fit."""
+"""The result of a fit by maximum likelihood or by maximum product of spacings."""
 
 from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +13,20 @@ import numpy as np
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning, ModelError, NoEstimateError, unknown
+from fastmix.inference.blocks import pack
 from fastmix.inference.checks.goodness import GoodnessOfFit, judge
 from fastmix.inference.description import describe, summary_frame
-from fastmix.inference.optimise import confidence
+from fastmix.inference.likelihoods import climbing_model
+from fastmix.inference.optimise import bootstrap, confidence
 from fastmix.inference.optimise.endings import information_matrix
+from fastmix.inference.optimise.objectives import LIKELIHOOD, Objective
+from fastmix.inference.optimise.profile import profile_bounds
+from fastmix.inference.optimise.resampling import MAX_RESAMPLES, resampled_blocks, simulated_blocks
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, MeanLife, as_estimand
+from fastmix.quantities import Estimand, Expression, Quantile, as_estimand
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.tables import Table
+from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
 from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.maths.cholesky import EDGE
 from fastmix_kernels.optimise import wald
@@ -28,34 +34,31 @@ from fastmix_kernels.optimise.maximum import Maxima
 from fastmix_kernels.optimise.newton import BOUNDARY
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.stack import with_room
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_KIND_WORDS = {
-    "wald": "Wald intervals",
-    "log": "Wald intervals on the log or logit scale",
-    "profile": "profile likelihood intervals",
-    "bootstrap": "bootstrap percentile intervals",
-}
-
 
 class Fit:
-    """A maximum likelihood fit. Without `of`, a method answers with a dict over the parameters.
+    """The result of `mle` or `mps`. Without `of`, a method answers with a dict over the parameters.
 
     Attributes
     ----------
     model, data
         As given.
+    method
+        "mle" or "mps".
     status
         "converged", or "boundary" if a parameter stands on an edge of its range.
     loglik
-        The log-likelihood, with full densities and no combinatorial constant.
+        The log-likelihood at the estimates, with full densities and no combinatorial constant.
     """
 
-    def __init__(self, model: Model, data: LifeData, block: Block, fits: Maxima) -> None:
+    def __init__(self, model: Model, data: LifeData, block: Block, fits: Maxima, objective: Objective) -> None:
         self.model, self.data, self._block, self._fits = model, data, block, fits
-        self.loglik: float = fits.jet.item(0)
+        self.method, self._objective = objective.method, objective
+        self.loglik = fits.jet.item(0) if objective is LIKELIHOOD else self._log_likelihood()
         self.status = "boundary" if fits.status.item(0) == BOUNDARY else "converged"
         self._rows = confidence.described_parameters(model, fits, 0.95)[0, :, :, 0].tolist()
         self._estimates = {name: row[wald.ESTIMATE] for name, row in zip(model.parameters, self._rows)}
@@ -67,7 +70,13 @@ class Fit:
                     "measure time in another unit, or choose a family with a scale parameter."
                 )
         if self.status == "boundary":
-            warnings.warn(self._boundary_note(), FastmixWarning, stacklevel=3)
+            warnings.warn(self._boundary_note(), FastmixWarning, stacklevel=4)
+
+    def _log_likelihood(self) -> float:
+        model, jet = self.model, np.empty_like(self._fits.jet)
+        block = pack(model, self.data)
+        with_room(len(model.parameters), evaluate_likelihoods, climbing_model(model), block, self._fits.u, 2, jet)
+        return jet.item(0)
 
     def _boundary_note(self) -> str:
         edges = [f"{name} = {row[0]:g}" for name, row in zip(self.model.parameters, self._rows) if math.isnan(row[1])]
@@ -107,12 +116,12 @@ class Fit:
 
     def _refusal(self, estimand: Estimand, value: float, what: str) -> NoEstimateError:
         code = int(reasons.codes(value))
+        if code == reasons.INFINITE and isinstance(estimand, Expression):
+            return NoEstimateError(f"{estimand} is infinite under the fitted {self.distribution!r}.")
         if code == reasons.INFINITE:
             cure = any(family.never_fails for family in self.model.components)
             cause = "too many units never fail" if cure else "its tail is too heavy"
-            remedy = (
-                "Use Quantile(q) for a share that does fail." if isinstance(estimand, MeanLife) else "Use a lower q."
-            )
+            remedy = "Use a lower q." if isinstance(estimand, Quantile) else "Use Quantile(q) for a share that fails."
             return NoEstimateError(f"{estimand} is infinite under the fitted {self.distribution!r}: {cause}. {remedy}")
         if code == reasons.ON_BOUNDARY:
             return NoEstimateError(f"{estimand} is on the boundary, so it has no {what}: use kind='profile'.")
@@ -132,7 +141,7 @@ class Fit:
             raise self._refusal(estimand, value, "estimate")
         return value
 
-    def _bounds(self, level: float, kind: str, estimands: Sequence[Estimand], *bootstrap: Any) -> list[list[float]]:
+    def _bounds(self, level: float, kind: str, estimands: Sequence[Estimand], *resampling: Any) -> list[list[float]]:
         """Return each estimand's two bounds, which carry a reason where they do not exist."""
         if kind == "wald" or kind == "log":
             rows, first = self._rows, wald.PLAIN if kind == "wald" else wald.LINKED
@@ -140,30 +149,39 @@ class Fit:
                 rows = confidence.described(self.model, self._fits, estimands, level)[0, :, :, 0].tolist()
             return [row[first : first + 2] for row in rows]
         if kind == "profile":
-            each = (confidence.profile_bounds(self.model, self._block, self._fits, one, level) for one in estimands)
-            return [bounds[0, :, 0].tolist() for bounds in each]
-        if kind != "bootstrap":
+            return profile_bounds(self.model, self._block, self._fits, estimands, level)[0, :, :, 0].tolist()
+        if kind not in bootstrap.KINDS:
             raise ModelError(unknown("kind of confidence interval", kind, confidence.KINDS))
-        return self._bootstrap(level, estimands, *bootstrap)
+        return self._bootstrap(level, kind, estimands, *resampling)
 
-    def _bootstrap(
-        self, level: float, estimands: Sequence[Estimand], resamples: int = 2000, seed: int = 0, scheme: Any = None
-    ) -> list[list[float]]:
-        resamples = spelling.whole("resamples", resamples, 2, confidence.MAX_RESAMPLES)
+    def _resamples(self, resamples: int, seed: int, scheme: Scheme | str | None) -> Iterator[Block]:
         rng = np.random.default_rng(spelling.whole("seed", seed))
         if scheme is None:
-            blocks = confidence.resampled_blocks(self.model, self.data, resamples, rng)
-        else:
-            scheme = as_scheme(scheme)
-            if scheme.n != self.data.n:
-                warnings.warn(f"{scheme} has {scheme.n} units, the data {self.data.n}.", FastmixWarning, stacklevel=4)
-            blocks = confidence.simulated_blocks(self.distribution, scheme, bool(self.data.labels), resamples, rng)
-        u = self._fits.u[0, :, 0]
-        bounds, lost = confidence.bootstrap_bounds(self.model, u, blocks, resamples, estimands, level)
-        if lost and not np.isnan(bounds).all():
-            message = f"{lost} of the {resamples} resamples had no estimate, and the interval leaves them out."
+            return resampled_blocks(self.model, self.data, resamples, rng)
+        scheme = as_scheme(scheme)
+        if scheme.n != self.data.n:
+            warnings.warn(f"{scheme} has {scheme.n} units, the data {self.data.n}.", FastmixWarning, stacklevel=5)
+        return simulated_blocks(self.distribution, scheme, bool(self.data.labels), resamples, rng)
+
+    def _bootstrap(
+        self,
+        level: float,
+        kind: str,
+        estimands: Sequence[Estimand],
+        resamples: int = 2000,
+        seed: int = 0,
+        scheme: Scheme | str | None = None,
+    ) -> list[list[float]]:
+        model, fits, resamples = self.model, self._fits, spelling.whole("resamples", resamples, 2, MAX_RESAMPLES)
+        blocks = map(self._objective.restate, self._resamples(resamples, seed, scheme))
+        near = fits.u[0, :, 0] if bootstrap.has_sole_maximum(model, self._block, fits)[0, 0] else None
+        refits = bootstrap.Refits(model, estimands, [kind], blocks, resamples, near)
+        ends, lost = refits.bounds(kind, level, confidence.described(model, fits, estimands, level)[0, :, :, 0])
+        if lost and not np.isnan(ends).all():
+            lacked = "estimate" if kind == "bootstrap" else "estimate or no standard error"
+            message = f"{lost} of the {resamples} resamples had no {lacked}, and the interval leaves them out."
             warnings.warn(message, FastmixWarning, stacklevel=4)
-        return bounds.tolist()
+        return ends.tolist()
 
     def interval(
         self,
@@ -183,15 +201,16 @@ class Fit:
             The confidence level.
         kind
             "wald"; "log", Wald on the log or logit scale; "profile", whose bound is the end of the range, such as 0 or
-            infinity, where the likelihood never falls far enough; or "bootstrap", by percentiles. The two Wald kinds
-            leave out a parameter on the boundary, with a warning.
+            infinity, where the likelihood never falls far enough; "bootstrap", by percentiles; or "bootstrap-t",
+            studentised on the log or logit scale. The kinds that need a standard error leave out a parameter on the
+            boundary, with a warning.
         of
             One parameter or quantity.
         resamples, seed, scheme
-            For the bootstrap. With a scheme it is parametric; without, it resamples units.
+            For the bootstraps. With a scheme they are parametric; without, they resample units.
         """
         estimands = self.model.parameters if of is None else [as_estimand(self.model, of)]
-        if of is not None and kind == "bootstrap":
+        if of is not None and kind in bootstrap.KINDS:
             self.estimate(of=of)
         found = self._bounds(spelling.probability("level", level), kind, estimands, resamples, seed, scheme)
         intervals = {}
@@ -228,9 +247,10 @@ class Fit:
     def _table(self, level: float = 0.95, kind: str = "log", of: Sequence[Estimand] = ()) -> Table:
         estimands = [*self.model.parameters, *(as_estimand(self.model, one) for one in of)]
         columns, gaps = self._columns(spelling.probability("level", level), kind, estimands)
-        heading = [f"Maximum likelihood fit of {self.model!r} ({self.status})", *describe(self.model, self.data)]
+        title = f"{self._objective.title} fit of {self.model!r} ({self.status})"
+        heading = [title, *describe(self.model, self.data)]
         notes = [
-            f"{100 * level:g}% {_KIND_WORDS[kind]}.",
+            f"{100 * level:g}% {confidence.KINDS[kind]}.",
             f"Log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}.",
         ]
         return Table(heading, ["parameter", *columns], list(zip(map(str, estimands), *columns.values())), notes + gaps)

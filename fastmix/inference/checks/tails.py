@@ -18,7 +18,7 @@ from fastmix.inference.ordering import spans
 from fastmix.models.model import Model
 from fastmix_kernels.checks import far_points
 from fastmix_kernels.checks.far_points import EARLIEST, LATEST
-from fastmix_kernels.likelihood.prior_density import BETA, GAMMA, GAUSSIAN
+from fastmix_kernels.likelihood.prior_density import BETA, GAMMA, GAUSSIAN, INVERSE_GAMMA
 from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, UNLABELLED, Block
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
@@ -35,13 +35,15 @@ _ROWS_PER_CALL = 2_000_000
 def prior_slopes(model: Model, prior: JointPrior) -> Floats:
     """Return [D, 2]: how fast the log prior rises as each coordinate runs to -inf and to inf; -inf if it plunges."""
     slopes = []
-    for form, a, b, tilt in prior.terms(model, True).tolist():
+    for form, a, b, tilt in prior.terms(model, True)[["form", "a", "b", "tilt"]].tolist():
         if form == BETA:
             slopes.append((-a, -b))
         elif form == GAMMA:
             slopes.append((-a, -math.inf if b else a))
         elif form == GAUSSIAN:
             slopes.append((-math.inf, -math.inf) if b else (0.0, 0.0))
+        elif form == INVERSE_GAMMA:
+            slopes.append((-math.inf, -a))
         else:
             slopes.append((-tilt, -math.inf))
     return np.array(slopes)

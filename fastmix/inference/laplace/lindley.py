@@ -22,6 +22,7 @@ from fastmix_kernels.optimise.newton import BOUNDARY
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.stack import with_room
 
 
 class _Expansion:
@@ -58,12 +59,13 @@ class Lindley(Approximation):
         self.status = np.where(self.fits.status == BOUNDARY, reasons.ON_BOUNDARY, self.fits.status)
         self.covariance, self.drift = np.empty((block.batches, size, size, WIDTH)), np.empty_like(self.fits.u)
         packed, terms = likelihood_model(model, 3), prior.terms(model, of_coordinates=True)
-        lindley.expand(packed, block, terms, self.fits.u, self.covariance, self.drift)
+        with_room(size, lindley.expand, packed, block, terms, self.fits.u, self.covariance, self.drift)
 
     def expectations(self, estimand: Estimand) -> Expectations:
         model, out = self.model, np.empty((3, *self.status.shape))
         packed, wanted = climbing_model(model, frozenset(slots_for(model, estimand, 2))), target(model, estimand)
-        lindley.project(packed, wanted, is_quantity(estimand), self.fits.u, self.covariance, self.drift, out)
+        expansion = self.fits.u, self.covariance, self.drift
+        with_room(len(model.parameters), lindley.project, packed, wanted, is_quantity(estimand), *expansion, out)
         return _Expansion(out[0], out[1], out[2], is_real(model, estimand))
 
     def refusal(self, data: LifeData) -> NoEstimateError:

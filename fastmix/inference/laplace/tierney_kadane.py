@@ -18,6 +18,7 @@ from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
 from fastmix_kernels.laplace import tierney_kadane
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.stack import with_room
 
 #: A tilt of fewer posterior standard deviations would drown in rounding, so it is interpolated from this one.
 _LEAST_TILT = 0.01
@@ -44,7 +45,8 @@ class _Ratios:
     def _integrate(self, constant: Floats | float, exponential: bool) -> Floats:
         method, integrand = self.method, self.integrand._replace(exponential=exponential)
         out, constants = np.empty((3, *method.status.shape)), np.full(method.status.shape, constant, float)
-        tierney_kadane.integrate(self.packed, method.block, integrand, method.modes, constants, out)
+        size = len(method.model.parameters)
+        with_room(size, tierney_kadane.integrate, self.packed, method.block, integrand, method.modes, constants, out)
         return out
 
     def _log_ratio(self, constant: Floats | float, exponential: bool) -> Floats:
@@ -90,7 +92,8 @@ class TierneyKadane(Approximation):
         self.integrand = tierney_kadane.Integrand(own, flat, target(model, model.parameters[0]), None, False)
         u = np.where(fits.status[:, None] < 0, fits.u, np.nan)
         self.modes = tierney_kadane.Modes(u, fits.anchor, np.empty_like(fits.status))
-        tierney_kadane.find_modes(climbing_model(model), block, starts_for(model, block), self.integrand, self.modes)
+        packed, starts = climbing_model(model), starts_for(model, block)
+        with_room(len(model.parameters), tierney_kadane.find_modes, packed, block, starts, self.integrand, self.modes)
         self.status = np.where(np.isnan(u[:, 0]), float(reasons.NO_MODE), -1.0)
 
     def expectations(self, estimand: Estimand) -> Expectations:

@@ -17,6 +17,10 @@ from fastmix_kernels.optimise.newton import CONVERGED
 from fastmix_kernels.optimise.starts import Starts
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.stack import with_room
+
+# Binning a data set costs about as much as climbing from so many starts.
+_FEW_STARTS = 3
 
 
 def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
@@ -38,6 +42,27 @@ def starts_for(model: Model, block: Block) -> Starts:
     return start_plan(model, *_outline(model, block))
 
 
+def blank_maxima(model: Model, batches: int) -> Maxima:
+    size = len(model.parameters)
+    return Maxima(
+        np.empty((batches, WIDTH)),
+        np.empty((batches, size, WIDTH)),
+        np.empty((batches, jet_size(size, 2), WIDTH)),
+        np.empty((batches, size, WIDTH)),
+        np.empty((batches, len(model.components), WIDTH)),
+    )
+
+
+def maximise_from(model: Model, block: Block, starts: Starts, polish: bool) -> Maxima:
+    """`maximise_block`, from these starts."""
+    fits, size, mixed = blank_maxima(model, block.batches), len(model.parameters), len(model.components) > 1
+    packed = climbing_model(model, simple=not (mixed or _has_pairs(block)))
+    with_room(size, maximum.maximise, packed, block, starts, polish, fits)
+    if mixed and sort_by_median(model, block, fits):
+        with_room(size, evaluate_likelihoods, packed, block, fits.u, 2, fits.jet)
+    return fits
+
+
 def maximise_block(model: Model, block: Block, *, polish: bool = True, near: Floats | None = None) -> Maxima:
     """Fit every data set of a block.
 
@@ -48,28 +73,15 @@ def maximise_block(model: Model, block: Block, *, polish: bool = True, near: Flo
     near
         Coordinates to climb from. The usual starts are then tried only where that fails.
     """
-    n, size, batches = len(model.components), len(model.parameters), block.batches
-    fits = Maxima(
-        np.empty((batches, WIDTH)),
-        np.empty((batches, size, WIDTH)),
-        np.empty((batches, jet_size(size, 2), WIDTH)),
-        np.empty((batches, size, WIDTH)),
-        np.empty((batches, n, WIDTH)),
-    )
-    if n == 1:
-        packed, starts = climbing_model(model, simple=not _has_pairs(block)), start_plan(model, False, True, True)
-    else:
-        packed, starts = climbing_model(model), starts_for(model, block)
-        if near is None and block.pooled and starts.usual > 3 and (coarse := coarsened(model, block)):
-            guess = maximise_block(model, coarse, polish=False)
-            near = guess.u[0, :, 0] if guess.status.item(0) == CONVERGED else None
-    maximum.maximise(packed, block, starts if near is None else led_by(starts, near), polish, fits)
-    if n > 1 and _sort_by_median(model, block, fits):
-        evaluate_likelihoods(packed, block, fits.u, 2, fits.jet)
-    return fits
+    starts = starts_for(model, block)
+    many = len(model.components) > 1 and starts.usual > _FEW_STARTS
+    if near is None and many and block.pooled and (coarse := coarsened(model, block)):
+        guess = maximise_block(model, coarse, polish=False)
+        near = guess.u[0, :, 0] if guess.status.item(0) == CONVERGED else None
+    return maximise_from(model, block, starts if near is None else led_by(starts, near), polish)
 
 
-def _sort_by_median(model: Model, block: Block, fits: Maxima) -> bool:
+def sort_by_median(model: Model, block: Block, fits: Maxima) -> bool:
     """Put the components that nothing tells apart in order of their medians; return whether there are any."""
     groups = alike(model, labelled(block))
     for members in groups:

@@ -1,7 +1,7 @@
-"""Profile likelihood intervals, for parameters and quantities alike.
+"""An end of a profile likelihood interval: the greatest ψ at which the log-likelihood is within z² / 2 of its top.
 
-With ψ the target on its log or logit scale, the maximum of L - ρ(ψ - c)² / 2 lies exactly on the profile of L for any
-c, and the profile's slope there is ρ(ψ - c). So no constraint is needed: c is moved until L has dropped by z² / 2.
+From a *seed*, a point above that floor, the centre of a spring (see `tether`) is moved outwards until the likelihood
+has dropped to the floor. That follows one branch of the profile, and other seeds may lead to others that reach further.
 """
 
 import math
@@ -9,139 +9,234 @@ from typing import NamedTuple
 
 from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.records import Block, Model
-from fastmix_kernels.likelihood.targets import Target, either_jet, is_probability, is_real
-from fastmix_kernels.maths.cholesky import EDGE, factorise, information, solve
-from fastmix_kernels.maths.elementary import exp, expm1, log1mexp, sigmoid, sqrt
-from fastmix_kernels.maths.jets import compose
-from fastmix_kernels.optimise.maximum import Maxima
-from fastmix_kernels.optimise.newton import Climb, Rules, climber
-from fastmix_kernels.optimise.starts import Starts, place, survey
-from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, where
-from fastmix_kernels.runtime.reasons import INFINITE, NOT_CONVERGED, refusal
+from fastmix_kernels.likelihood.targets import is_real
+from fastmix_kernels.maths.cholesky import EDGE
+from fastmix_kernels.maths.elementary import LOG_ZERO, sqrt
+from fastmix_kernels.optimise.maximum import Maxima, climb_likelihood, is_due
+from fastmix_kernels.optimise.newton import Climb, Rules
+from fastmix_kernels.optimise.spikes import has_spike, sharpest_curvature
+from fastmix_kernels.optimise.starts import Starts, Survey, place, survey
+from fastmix_kernels.optimise.tether import (
+    EVALUATIONS,
+    N_TALLIES,
+    UNBOUNDED,
+    Aim,
+    Spring,
+    aimed_jet,
+    climb_tethered,
+    stiffness_for,
+)
+from fastmix_kernels.runtime.compiler import inline, inner, kernel
+from fastmix_kernels.runtime.lanes import Lanes, Mask, maximum, minimum, some, splat, where
+from fastmix_kernels.runtime.reasons import COLLAPSED, NOT_CONVERGED
 from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
 
-# The log of the largest float: an interval that is still open there has no end.
-_HORIZON = 700.0
+# The end is met when √(2 × drop) is this near to z. One more step of Newton's method then squares the error.
+_MET = 1e-5
+# The first move of the centre is at most this, so that the climb stays on its branch.
+_FIRST_MOVE = 2.0
+# The log of the largest float: an interval that is still open there has no end. A real ψ may go so many first moves.
+_HORIZON, _REAL_HORIZON = 700.0, 1e6
+# Once ψ has gone this far, a slope that has stopped growing, to within its rounding, is taken never to grow again.
+_LONG_WAY, _SLOPE_ROUNDING = 8.0, 1e-9
+# A bracket has closed when it is this share of the distance to a quadratic profile's end.
+_JUMP = 1e-4
+# A sound profile takes under a hundred evaluations, and one whose other parameters run away several hundred.
+_MAX_EVALUATIONS = 1500
+# A branch is a new one if it passes this far above the floor at the end found so far. The old one errs by less.
+_NEW_BRANCH = 1e-3
+# A coordinate is released from its edge to e⁻² of its start, and a weight to about 5% from 0 or 1.
+_RELEASED_LOG, _RELEASED_LOGIT = -2.0, 3.0
 
 
-class _Spring(NamedTuple):
-    target: Target
-    quantity: bool | None
+class _Point(NamedTuple):
+    """A point of the profile."""
+
+    at: Lanes  # ψ
+    drop: Lanes  # how far the log-likelihood is below its top
+    slope: Lanes  # how fast the drop grows with ψ
+
+
+class _Search(NamedTuple):
+    """The search for the spring's centre."""
+
     centre: Lanes
-    stiffness: Lanes
+    near: Lanes  # the greatest that has fallen short of the end
+    far: Lanes  # the least that has passed it
+    reach: Lanes  # the longest move while one of those is infinite
+
+
+@inline
+def _point(model: Model, spring: Spring, climb: Climb, jet: Vectors) -> _Point:
+    at = aimed_jet(model, spring.aim, climb.u, jet)
+    slope = spring.stiffness * (spring.centre - at)
+    height = climb.jet[0] + 0.5 * slope * slope / spring.stiffness
+    return _Point(at, spring.floor + 0.5 * spring.aim.z * spring.aim.z - height, slope)
+
+
+@inline
+def _narrowed(search: _Search, short: Mask, move: Lanes) -> _Search:
+    """Make Newton's `move` if it stays in the bracket. Otherwise halve that or, while it is open, go twice as far.
+
+    A long climb may drop onto a lower branch, so a far side that the move would pass is tried again, from nearer.
+    """
+    centre, reach = search.centre, search.reach
+    near, far = where(short, centre, search.near), where(short, search.far, centre)
+    closed = far - near < math.inf
+    usable = (centre + move > near) & (centre + move < far) & (closed | (abs(move) < reach))
+    fallback = where(closed, 0.5 * (near + far), centre + where(short, reach, -reach))
+    doubted = short & closed & ~(centre + move < far)
+    following = where(usable, centre + move, where(doubted, far, fallback))
+    return _Search(following, near, where(doubted, math.inf, far), where(usable | closed, reach, 2 * reach))
+
+
+@inline
+def _fades(point: _Point, last_slope: Lanes, origin: Lanes, z: float) -> Mask:
+    """Whether the profile has levelled out above the floor."""
+    easing = (point.at - origin > _LONG_WAY) & (point.slope <= last_slope + _SLOPE_ROUNDING)
+    return easing & (point.drop + point.slope * _HORIZON < 0.5 * z * z)
+
+
+@inline
+def _rules(active: Mask, data: Survey) -> Rules:
+    return Rules(active, data.failures + data.survivors, sharpest_curvature(data), False)
 
 
 @inner
-def _linked_jet(model: Model, target: Target, quantity: bool | None, u: Vectors, jet: Vectors) -> None:
-    either_jet(model, target, quantity, u, jet)
-    if is_probability(model, target):
-        value = jet[0]
-        slope = -1 / expm1(value)
-        compose(jet, len(u), 2, value - log1mexp(value), slope, slope * (slope - 1), splat(0))
-
-
-@inner
-def tethered(model: Model, block: Block, batch: int, u: Vectors, spring: _Spring, jet: Vectors) -> None:
-    pull = scratch(len(jet))
-    _linked_jet(model, spring.target, spring.quantity, u, pull)
-    force = spring.stiffness * (spring.centre - pull[0])
-    compose(pull, len(u), 2, -0.5 * force * force / spring.stiffness, force, -spring.stiffness, splat(0))
-    log_likelihood(model, block, batch, u, 2, jet)
-    for i in range(len(jet)):
-        jet[i] += pull[i]
-
-
-_climb = climber(tethered)
+def _on_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey, asked: Mask) -> Mask:
+    """`has_spike` after a tethered climb. A climb of no steps first takes the spring out of `climb`'s curvature."""
+    asked &= data.unlabelled > 0
+    if some(asked):
+        climb_likelihood(model, block, batch, 0, climb, _rules(splat(0) > 0, data))
+        asked &= has_spike(model, block, batch, climb, data)
+    return asked
 
 
 @inner
 def _trace(
-    model: Model, block: Block, batch: int, spring: _Spring, fits: Maxima, inland: Vectors, rules: Rules, z: float
+    model: Model, block: Block, batch: int, data: Survey, first: Spring, climb: Climb, inland: Vectors, active: Mask
 ) -> Lanes:
-    """Return ψ where the profile has dropped by z² / 2, on the side of z's sign; ±inf if it never does."""
-    size, side, top = len(inland), math.copysign(1.0, z), fits.jet[batch, 0]
-    jet, linked, inside = scratch(fits.jet.shape[1]), scratch(fits.jet.shape[1]), scratch(size)
-    climb = Climb(scratch(size), jet, scratch(size), zeros(size), fits.anchor[batch])
-    for i in range(size):
-        inside[i] = fits.u[batch, i]
-    _linked_jet(model, spring.target, spring.quantity, inside, linked)
-    estimate, found, active = side * linked[0], splat(side * math.inf), rules.active
-    active &= estimate < EDGE
-    origin, stiffness = side * spring.centre, spring.stiffness
-    reach, last_slope = 10 * abs(z) / sqrt(stiffness), splat(0)
-    near, far = where(estimate < -EDGE, -math.inf, origin), splat(math.inf)
-    centre, last_at, stalls = origin + minimum(reach, 2), origin, splat(0)
-    horizon = origin + 1e6 * reach if is_real(model, spring.target) else splat(_HORIZON)
-    for _ in range(80):
-        if not some(active):
-            break
-        for i in range(size):
-            # A coordinate on its edge may need to leave it as the target moves.
+    """Return the end of the branch through `climb.u`: inf if it never drops to the floor, and NaN if it is lost.
+
+    `first` is centred on that point, or near it if ψ is on its edge there.
+    """
+    aim, origin, stiffness, tally = first.aim, first.centre, first.stiffness, first.tally
+    inside, jet = scratch(len(climb.u)), scratch(len(climb.jet))
+    inside[:] = climb.u
+    farthest, found, last_slope = aimed_jet(model, aim, inside, jet), splat(math.nan), splat(0)
+    reach = 10 * aim.z / sqrt(stiffness)  # where a quadratic profile would end
+    horizon = origin + _REAL_HORIZON * reach if is_real(model, aim.target) else splat(_HORIZON)
+    near = where(farthest < -EDGE, -math.inf, origin)
+    search = _Search(origin + minimum(reach, _FIRST_MOVE), near, splat(math.inf), reach)
+    while some(active & (tally[EVALUATIONS] < _MAX_EVALUATIONS)):
+        for i in range(len(inside)):
+            # A coordinate on its edge may need to leave it as ψ moves.
             climb.u[i] = where(abs(inside[i]) > EDGE, inland[i], inside[i])
-        pulled = _Spring(spring.target, spring.quantity, side * centre, stiffness)
-        status = _climb(model, block, batch, pulled, climb, Rules(active, rules.units, rules.sharpest, False))
-        _linked_jet(model, spring.target, spring.quantity, climb.u, linked)
-        at = side * linked[0]
-        slope = stiffness * (centre - at)
-        drop = top - jet[0] - 0.5 * slope * slope / stiffness
-        root = sqrt(2 * maximum(drop, 0))
-        short, rate = root < abs(z), slope / root
-        near, far = where(short, centre, near), where(short, far, centre)
-        for i in range(size):
+        spring = Spring(aim, search.centre, stiffness, first.floor, tally)
+        status = climb_tethered(model, block, batch, spring, climb, _rules(active, data))
+        point = _point(model, spring, climb, jet)
+        collapsed = _on_spike(model, block, batch, climb, data, active & (status >= 0))
+
+        # The root of twice the drop is nearly linear in ψ, so Newton's method is applied to that.
+        root = sqrt(2 * maximum(point.drop, 0))
+        short, rate = (root < aim.z) & ~collapsed, point.slope / root
+        step = (aim.z - root) / rate
+        search = _narrowed(search, short, where(collapsed, math.nan, step * (1 + rate * rate / stiffness)))
+        for i in range(len(inside)):
             inside[i] = where(short, climb.u[i], inside[i])
-        step = (abs(z) - root) / rate
-        met = (abs(abs(z) - root) < 1e-5) & (status != NOT_CONVERGED)
-        fading = (at - origin > 8) & (slope <= last_slope + 1e-9) & (slope * _HORIZON < 0.5 * z * z - drop)
-        endless = short & (fading | (at > horizon))
-        found = where(active & met, side * (at + step), found)
-        active &= ~(met | endless)
-        # A climb that is held up, as by the greatest shape that a family takes, is not freed by pulling harder.
-        stalls = where((status == NOT_CONVERGED) & (far == math.inf) & (abs(at - last_at) < 1e-6), stalls + 1, 0)
-        found, active, last_at = where(active & (stalls > 3), math.nan, found), active & (stalls <= 3), at
-        following, last_slope = centre + step * (1 + rate * rate / stiffness), slope
-        closed = far - near < math.inf
-        usable = (following > near) & (following < far) & (closed | (abs(following - centre) < reach))
-        centre = where(usable, following, where(closed, 0.5 * (near + far), centre + where(short, reach, -reach)))
-        reach = where(usable, reach, 2 * reach)
-    return where(active, math.nan, found)
+        farthest = where(short, point.at, farthest)
+
+        # Where the bracket closes with no end in it, ψ jumps: into a spike, or across a bend too sharp for the spring.
+        jumps = search.far - search.near < _JUMP * reach
+        broken, slack = jumps & collapsed, jumps & ~collapsed
+        stiffness = where(slack, 10 * stiffness, stiffness)
+        near, far = where(slack, farthest, search.near), where(slack, math.inf, search.far)
+        search = _Search(search.centre, near, far, search.reach)
+
+        met = (abs(aim.z - root) < _MET) & (status != NOT_CONVERGED)
+        endless = (tally[UNBOUNDED] > 0) | (short & (_fades(point, last_slope, origin, aim.z) | (point.at > horizon)))
+        ended = active & (met | broken | endless)
+        found = where(ended, where(endless, math.inf, where(met, point.at + step, farthest)), found)
+        active, last_slope = active & ~ended, point.slope
+    return found
+
+
+@inline
+def _floor(fits: Maxima, batch: int, aim: Aim) -> Lanes:
+    return fits.jet[batch, 0] - 0.5 * aim.z * aim.z
 
 
 @kernel
-def profile(
-    model: Model,
-    block: Block,
-    starts: Starts,
-    target: Target,
-    quantity: bool | None,
-    fits: Maxima,
-    z: float,
-    out: Vectors,
+def extend(
+    model: Model, block: Block, starts: Starts, aim: Aim, fits: Maxima, seeds: Maxima, pulled: bool, end: Vectors
 ) -> None:
-    """Store the two bounds in `out` [batches, 2, 8]. A bound that is never reached is the end of the target's range."""
+    """Raise `end` [batches, 8] to the end of the branch through each seed that is above the floor.
+
+    The seeds are maxima of the likelihood or, if `pulled`, what `pull` has found. An end that is NaN stays so.
+    """
     n, size = len(model.components), len(model.domain)
-    labelled, anchor, jet = scratch(n + 1, 3), scratch(n), scratch(fits.jet.shape[1])
-    inland, moved = scratch(size), scratch(size)
-    matrix, factor = scratch(size, size), scratch(size, size)
-    for batch in range(len(out)):
-        data, status = survey(block, batch, labelled), fits.status[batch]
-        place(model, block, batch, starts, starts.usual - 1, data, labelled, inland, anchor)
+    labelled, inland, tally = scratch(n + 1, 3), scratch(size), scratch(N_TALLIES)
+    climb = Climb(scratch(size), scratch(fits.jet.shape[1]), scratch(size), zeros(size), scratch(n))
+    for batch in range(len(end)):
+        seed, floor = seeds.u[batch], _floor(fits, batch, aim)
+        active = (fits.status[batch] < 0) & (seeds.status[batch] != COLLAPSED) & (end[batch] < math.inf)
+        log_likelihood(model, block, batch, seed, 2, climb.jet)
+        height = climb.jet[0]
+        if not some(active & (height > floor)):
+            continue
+        stiffness = stiffness_for(model, aim, fits.u[batch], fits.jet[batch])
+        at = aimed_jet(model, aim, seed, climb.jet)
+        if pulled:
+            gap = maximum(end[batch] - at, 0)  # the branch has the slope ρ × gap
+            height -= stiffness * gap * gap + _NEW_BRANCH
+        active &= height > floor
+
+        data = survey(block, batch, labelled)
+        place(model, block, batch, starts, starts.usual - 1, data, labelled, inland, climb.anchor)
         for i in range(size):
-            u = fits.u[batch, i]
-            inland[i] = inland[i] - 2 if i < model.sticks else where(u > 0, 3, -3)
-            moved[i] = where(abs(u) > EDGE, inland[i], u)
-        _linked_jet(model, target, quantity, moved, jet)
-        released = jet[0]
-        _linked_jet(model, target, quantity, fits.u[batch], jet)
-        estimate = jet[0]
-        if not is_probability(model, target):
-            status = where((status < 0) & (estimate == math.inf), INFINITE, status)
-        information(fits.jet[batch], fits.u[batch], matrix)
-        factorise(matrix, splat(0), factor)
-        variance, interior = solve(factor, jet[1:]), abs(estimate) < EDGE
-        spring = _Spring(target, quantity, where(interior, estimate, released), 100 / where(interior, variance, 1))
-        rules = Rules(status < 0, data.failures + data.survivors, splat(1e30), False)
-        for end in range(2):
-            bound = _trace(model, block, batch, spring, fits, inland, rules, z if end else -z)
-            bound = bound if is_real(model, target) else sigmoid(bound) if is_probability(model, target) else exp(bound)
-            out[batch, end] = where(status >= 0, refusal(status), where(bound == bound, bound, refusal(NOT_CONVERGED)))
+            logit = where(seed[i] > 0, _RELEASED_LOGIT, -_RELEASED_LOGIT)
+            inland[i] = inland[i] + _RELEASED_LOG if i < model.sticks else logit
+            climb.u[i] = where(abs(seed[i]) > EDGE, inland[i], seed[i])
+        origin = where(abs(at) < EDGE, at, aimed_jet(model, aim, climb.u, climb.jet))
+        climb.u[:] = seed
+        climb.anchor[:] = seeds.anchor[batch]
+        tally[:] = 0
+        traced, spring = active & (at < EDGE) & (abs(origin) < EDGE), Spring(aim, origin, stiffness, floor, tally)
+        found = _trace(model, block, batch, data, spring, climb, inland, traced)
+        end[batch] = where(traced, maximum(found, end[batch]), where(active & (at >= EDGE), math.inf, end[batch]))
+
+
+@kernel
+def pull(
+    model: Model, block: Block, starts: Starts, start: int, aim: Aim, fits: Maxima, end: Vectors, out: Maxima
+) -> None:
+    """Climb from one start with the spring centred on `end`. Where that gives no seed, the status is COLLAPSED."""
+    labelled, curvature, tally = scratch(len(model.components) + 1, 3), zeros(len(model.domain)), zeros(N_TALLIES)
+    for batch in range(len(end)):
+        data = survey(block, batch, labelled)
+        active = (fits.status[batch] < 0) & (abs(end[batch]) < math.inf) & is_due(model, starts, start, data)
+        climb = Climb(out.u[batch], out.jet[batch], out.heading[batch], curvature, out.anchor[batch])
+        place(model, block, batch, starts, start, data, labelled, climb.u, climb.anchor)
+        out.status[batch] = COLLAPSED
+        if some(active):
+            stiffness = stiffness_for(model, aim, fits.u[batch], fits.jet[batch])
+            spring = Spring(aim, end[batch], stiffness, _floor(fits, batch, aim), tally)
+            status = climb_tethered(model, block, batch, spring, climb, _rules(active, data))
+            spike = _on_spike(model, block, batch, climb, data, active)
+            out.status[batch] = where(active & ~spike, status, COLLAPSED)
+
+
+@kernel
+def height_without(model: Model, block: Block, component: int, fits: Maxima, out: Vectors) -> None:
+    """Store in `out` [batches, 8] the log-likelihood that each fit climbs to once a component's free weight is 0."""
+    n, size = len(model.components), len(model.domain)
+    labelled = scratch(n + 1, 3)
+    climb = Climb(scratch(size), scratch(fits.jet.shape[1]), scratch(size), zeros(size), scratch(n))
+    for batch in range(len(out)):
+        data = survey(block, batch, labelled)
+        climb.u[:] = fits.u[batch]
+        climb.anchor[:] = data.centre
+        climb.u[model.sticks + min(component, n - 2)] = LOG_ZERO if component < n - 1 else -LOG_ZERO
+        active = (fits.status[batch] < 0) & (labelled[component, 0] == 0)
+        climb_likelihood(model, block, batch, 0, climb, _rules(active, data))
+        out[batch] = where(active & ~has_spike(model, block, batch, climb, data), climb.jet[0], -math.inf)

@@ -85,3 +85,24 @@ def test_an_infinite_mean_is_refused():
     fit = fm.mle("Lomax(rate=1)", fm.LifeData([3, 50, 800]))
     with pytest.raises(fm.NoEstimateError, match="MeanLife.. is infinite"):
         fit.estimate(of=fm.MeanLife())
+
+
+def test_the_studentised_bootstrap_is_exact_for_a_pivot():
+    """With r failures, the rate over its estimate is Gamma(r) / r whatever the rate. Percentiles get that backwards."""
+    scheme = fm.TypeII(10, 5)
+    fit = fm.mle("Exponential()", scheme.sample(fm.Exponential(rate=2), 0))
+    exact = np.array(stats.gamma(5, scale=fit.estimate(of="rate") / 5).interval(0.9))
+    options = {"kind": "bootstrap-t", "scheme": scheme, "resamples": 40_000}
+    assert fit.interval(0.9, of="rate", **options) == pytest.approx(exact, rel=0.02)
+    assert fit.interval(0.9, of=fm.MeanLife(), **options) == pytest.approx(1 / exact[::-1], rel=0.02)
+
+
+def test_the_studentised_bootstrap_of_a_probability_is_on_its_logit():
+    def logit_and_error(rate):
+        return stats.logistic.ppf(np.exp(-5 * rate)), 5 * rate / -np.expm1(-5 * rate) / math.sqrt(40)
+
+    fit = fm.mle("Exponential()", DATA)
+    rate = fit.estimate(of="rate")
+    (psi, error), (psis, errors) = map(logit_and_error, (rate, stats.invgamma(40, scale=40 * rate).ppf([0.05, 0.95])))
+    found = fit.interval(0.9, kind="bootstrap-t", of=fm.Reliability(5), scheme="TypeII(50, 40)", resamples=40_000)
+    assert found == pytest.approx(stats.logistic.cdf(psi - error * (psis - psi) / errors), rel=0.003)

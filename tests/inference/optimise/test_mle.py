@@ -154,5 +154,5 @@ def test_trying_the_starts_on_binned_data_finds_the_same_maximum(seed, monkeypat
     stop, entry = rng.uniform(0, 12, 6000), np.minimum(x, 0.3) * rng.random(6000) * (seed % 2)
     data = fm.LifeData(np.minimum(x, stop + entry), x < stop + entry, entry=entry)
     quick = fm.mle(TWO_WEIBULLS, data)
-    monkeypatch.setattr(maximum, "coarsened", lambda block: None)
+    monkeypatch.setattr(maximum, "coarsened", lambda model, block: None)
     assert quick.estimate() == pytest.approx(fm.mle(TWO_WEIBULLS, data).estimate(), rel=1e-7)

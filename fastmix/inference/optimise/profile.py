@@ -1,0 +1,88 @@
+"""Profile likelihood intervals for a block of fits.
+
+An interval holds every value that the estimand takes where the log-likelihood is within z² / 2 of its maximum. That set
+may have several parts, and a part several lobes. So each end is sought from the maximum, from each of its rivals, and
+from wherever the fit's starts lead when the estimand is held at the end found so far.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastmix.inference.blocks import labelled
+from fastmix.inference.likelihoods import climbing_model
+from fastmix.inference.optimise.confidence import described, normal_quantile, unlinked
+from fastmix.inference.optimise.maximum import blank_maxima, sort_by_median, starts_for
+from fastmix.inference.optimise.rivals import is_large, rivals
+from fastmix.inference.ordering import alike, spans
+from fastmix.inference.stopping import checkpoint
+from fastmix.models.model import Model
+from fastmix.quantities import Estimand, MeanLife, MeanResidualLife, is_quantity, slots_for, target
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.optimise import profile, wald
+from fastmix_kernels.optimise.maximum import Maxima
+from fastmix_kernels.optimise.tether import Aim
+from fastmix_kernels.runtime import reasons
+from fastmix_kernels.runtime.arrays import Flags, Floats
+from fastmix_kernels.runtime.stack import with_room
+
+
+def _needless(model: Model, block: Block, fits: Maxima, z: float) -> Flags:
+    """Return [K, batches, 8]: whether the likelihood stays within z² / 2 of its maximum without each component."""
+    heights = np.full((len(model.components), *fits.status.shape), -np.inf)
+    for j in range(len(heights)) if model.weights is None else ():
+        with_room(len(model.parameters), profile.height_without, climbing_model(model), block, j, fits, heights[j])
+    for group in alike(model, labelled(block)):
+        heights[list(group)] = heights[list(group)].max(axis=0)
+    return heights > fits.jet[:, 0] - z * z / 2
+
+
+def _freed_by(model: Model, estimand: Estimand, side: float) -> list[int]:
+    """Return the components that leave an end open if they are needless: at a weight near 0 they may be anything."""
+    own = spans(model)
+    if isinstance(estimand, MeanLife | MeanResidualLife):
+        endless = [family.formula.support[1] == np.inf for family in model.components]
+        return [j for j, span in enumerate(own) if side > 0 and span and endless[j]]
+    if not isinstance(estimand, str):
+        return []
+    i = model.parameters.index(estimand)
+    if i >= model._sticks:
+        j = i - model._sticks
+        return [j] if side < 0 else [1 - j] if len(own) == 2 else []
+    owners = [j for j, span in enumerate(own) if i in span]
+    return owners if len(owners) == 1 else []
+
+
+def _end(
+    model: Model, block: Block, seeds: Sequence[Maxima], estimand: Estimand, side: float, z: float, open_end: Flags
+) -> Floats:
+    """Return [batches, 8]: the greatest ψ times `side`; NaN where a branch is lost. The first seeds are the fits."""
+    packed, size = climbing_model(model, frozenset(slots_for(model, estimand, 2))), len(model.parameters)
+    starts, aim = starts_for(model, block), Aim(target(model, estimand), is_quantity(estimand), side, z)
+    fits, end = seeds[0], np.where(open_end, np.inf, -np.inf)
+    for seed in seeds:
+        checkpoint()
+        with_room(size, profile.extend, packed, block, starts, aim, fits, seed, False, end)
+    if starts.usual > 1 and not (large := is_large(block)).all():
+        small, seed = fits._replace(status=np.where(large, 0, fits.status)), blank_maxima(model, block.batches)
+        for start in range(len(starts.offset)):
+            checkpoint()
+            with_room(size, profile.pull, packed, block, starts, start, aim, small, end, seed)
+            if (seed.status != reasons.COLLAPSED).any():
+                sort_by_median(model, block, seed)
+                with_room(size, profile.extend, packed, block, starts, aim, fits, seed, True, end)
+    return np.where(end > -np.inf, end, np.nan)
+
+
+def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence[Estimand], level: float) -> Floats:
+    """Return [batches, estimands, 2, 8]. A bound that is never reached is the end of the estimand's range."""
+    z, estimates = normal_quantile(level), described(model, fits, estimands, None)[:, :, wald.ESTIMATE]
+    seeds, out = [fits, *rivals(model, block, fits, z * z / 2)], np.stack([estimates, estimates], axis=2)
+    needless = _needless(model, block, fits, z)
+    for i, estimand in enumerate(estimands):
+        for place, side in enumerate((-1.0, 1.0)):
+            open_end = needless[_freed_by(model, estimand, side)].any(axis=0)
+            psi = side * _end(model, block, seeds, estimand, side, z, open_end)
+            bound = np.where(np.isnan(psi), reasons.refused(reasons.NOT_CONVERGED), unlinked(model, estimand, psi))
+            np.copyto(out[:, i, place], bound, where=~np.isnan(estimates[:, i]))
+    return out
