@@ -12,6 +12,7 @@ class Extent(NamedTuple):
     survivor_times: int  # that are distinct
     survivors: int
     intervals: bool  # whether failures are known only to an interval, or left-censored
+    running_at_end: int
 
 
 class StoppingRule(NamedTuple):
@@ -42,7 +43,8 @@ class StoppingRule(NamedTuple):
         survivors = self.n - (self.r if self.latest == math.inf else self.k)
         removals = len(self.removed) if 0 < self.chance < 1 else sum(units > 0 for units in self.removed)
         at_stop = survivors > sum(self.removed) or self.removing_until < math.inf
-        return Extent(min(removals + at_stop, survivors), survivors, self.unseen > 0)
+        surely_removed = sum(self.removed[: max(self.n - survivors - 1, 0)]) if self.removing_until == math.inf else 0
+        return Extent(min(removals + at_stop, survivors), survivors, self.unseen > 0, survivors - surely_removed)
 
 
 class CensoringRule(NamedTuple):
@@ -53,7 +55,7 @@ class CensoringRule(NamedTuple):
 
     @property
     def extent(self) -> Extent:
-        return Extent(self.n, self.n, False)
+        return Extent(self.n, self.n, False, 1)
 
 
 class InspectionRule(NamedTuple):
@@ -65,7 +67,7 @@ class InspectionRule(NamedTuple):
 
     @property
     def extent(self) -> Extent:
-        return Extent(sum(share > 0 for share in self.shares), self.n, True)
+        return Extent(sum(share > 0 for share in self.shares), self.n, True, self.n)
 
 
 Rule = StoppingRule | CensoringRule | InspectionRule

@@ -42,6 +42,10 @@ class Scheme(spelling.Spelled):
     def _extent(self) -> Extent:
         return self._rule().extent
 
+    def _models(self) -> tuple[Model, ...]:
+        """The distributions that its text names."""
+        return ()
+
     def sample(self, distribution: Model | str, rng: Any = None) -> LifeData:
         """Run the test once.
 
@@ -370,6 +374,9 @@ class RandomCensoring(Scheme):
 
     def _rule(self) -> CensoringRule:
         return CensoringRule(self.n, self.censoring)
+
+    def _models(self) -> tuple[Model, ...]:
+        return (self.censoring,)
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,6 +9,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
+from keyword import iskeyword
 from typing import Any, TypeVar
 
 from fastmix.errors import ModelError, unknown
@@ -115,6 +116,17 @@ def syntax_tree(text: str, what: str, limit: int = MAX_TEXT) -> ast.expr:
     return tree
 
 
+def keywords_text(values: Mapping[str, Any]) -> str:
+    """Spell keyword arguments. Where a name is no plain word, they are spelt as **{'Rel. humidity': 80}."""
+    if all(name.isascii() and name.isidentifier() and not iskeyword(name) for name in values):
+        return ", ".join(f"{name}={value!r}" for name, value in values.items())
+    return f"**{dict(values)!r}"
+
+
+def _is_named(keyword: ast.keyword) -> bool:
+    return bool(keyword.arg) or isinstance(keyword.value, ast.Dict)
+
+
 @dataclasses.dataclass
 class _Reader:
     what: str
@@ -134,7 +146,7 @@ class _Reader:
                 return self.mapping([getattr(key, "value", None) for key in keys], values)
             case ast.BinOp(left, ast.Mult() | ast.Add() | ast.Div() as operation, right):
                 return self.combine(self.value(left), operation, self.value(right))
-            case ast.Call(ast.Name(name), arguments, keywords) if all(keyword.arg for keyword in keywords):
+            case ast.Call(ast.Name(name), arguments, keywords) if all(map(_is_named, keywords)):
                 return self.call(name, arguments, keywords)
             case ast.Name(name):
                 return self.call(name, [], [])
@@ -166,8 +178,12 @@ class _Reader:
             raise ModelError(unknown(self.what, name, self.names))
         make, self.names = self.names[name], {**self.names, **self.inner_names}
         values = [self.value(argument) for argument in arguments]
-        options = {str(keyword.arg): self.value(keyword.value) for keyword in keywords}
-        if len(options) < len(keywords):
+        pairs = []
+        for keyword in keywords:
+            value = self.value(keyword.value)
+            pairs += [(keyword.arg, value)] if keyword.arg else value.items()
+        options = dict(pairs)
+        if len(options) < len(pairs):
             raise ModelError(f"{name} is given one argument twice.")
         signature = inspect.signature(make)
         if not any(p.kind == p.VAR_KEYWORD for p in signature.parameters.values()):

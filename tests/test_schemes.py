@@ -85,6 +85,10 @@ def test_samples_match_a_naive_life_test(model, scheme):
     np.testing.assert_allclose([failures, durations], ours.T[[0, -2]], atol=1e-8)
     extent = scheme._extent()
     assert ours[:, -1].max() <= extent.survivor_times and scheme.n - failures.min() <= extent.survivors
+    assert (
+        max(data.count[~data.failed & (data.time == np.fmax(data.time, data.upper).max())].sum() for data in drawn)
+        <= extent.running_at_end
+    )
     assert any(np.isfinite(data.upper).any() for data in drawn) == extent.intervals
 
 

@@ -18,7 +18,9 @@ def warn_of_unused(definition: Definition) -> None:
 
 def warn_of_linex(definition: Definition) -> None:
     """Name the Linex estimates that the prior does not guarantee. Only the exact method can tell for itself."""
-    methods = [m.name for m in definition.methods if isinstance(m, Method) and m.name not in ("mle", "exact")]
+    methods = [
+        m.name for m in definition.methods if isinstance(m, Method) and m.estimator.bayesian and m.name != "exact"
+    ]
     for name, prior in definition.priors.items() if methods else ():
         from fastmix.inference.checks.moments import exponential_caveat
 

@@ -12,17 +12,17 @@ from fastmix import spelling
 from fastmix.errors import ModelError, unknown
 from fastmix.inference.joint_prior import JointPrior, joint_prior
 from fastmix.inference.methods import Method, as_method
-from fastmix.inference.posterior import MAX_FUTURE_UNITS
 from fastmix.losses import Loss, SquaredError, as_loss
 from fastmix.models.model import BUILT_IN, Model, as_model
 from fastmix.quantities import Estimand, Quantity, as_estimand
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.study.functions import Function, name_of
+from fastmix.study.predictions import Prediction, as_prediction
 
 MAX_REPLICATIONS = 10**10
 MAX_CELLS = 100_000
 MAX_ENTRIES = 1000  # of methods, priors, losses, quantities or predictions
-KINDS = ("wald", "log", "profile", "bootstrap", "equal-tailed", "hpd")
+KINDS = ("wald", "log", "profile", "bootstrap", "bootstrap-t", "equal-tailed", "hpd")
 #: The arguments of `Study`, which are the keys of a study file.
 ARGUMENTS = (
     *("model", "truth", "schemes", "methods", "priors", "losses", "quantities", "intervals", "predictions"),
@@ -41,7 +41,7 @@ class Definition:
     losses: tuple[Loss, ...]
     quantities: tuple[Quantity, ...]
     intervals: tuple[str, ...]
-    predictions: tuple[tuple[int, int], ...]
+    predictions: tuple[Prediction, ...]
     level: float
     labelled: bool
     replications: int
@@ -53,7 +53,8 @@ class Definition:
 
     def texts(self) -> dict[str, Any]:
         """Return the definition as plain text and numbers, under the keys of a study file."""
-        formulas = [family.formula for family in self.model.components if family.formula.name not in BUILT_IN]
+        models = [self.model, *(model for scheme in self.schemes for model in scheme._models())]
+        formulas = [family.formula for model in models for family in model.components]
         return {
             "families": {
                 formula.name: {
@@ -62,6 +63,7 @@ class Definition:
                     "support": [None if end == math.inf else end for end in formula.support],
                 }
                 for formula in formulas
+                if formula.name not in BUILT_IN
             },
             "model": repr(self.model),
             "truth": list(self.truths),
@@ -172,15 +174,6 @@ def _kind(kind: Any) -> str:
     return str(kind)
 
 
-def _prediction(pair: Any) -> tuple[int, int]:
-    if isinstance(pair, str | Mapping | set) or not hasattr(pair, "__len__") or len(pair) != 2:
-        raise ModelError(f"predictions is a list of pairs (s, m), such as [[1, 10], [5, 10]]; {pair!r:.60} is no pair.")
-    s, m = (spelling.whole(f"A prediction's {name}", value, 1, MAX_FUTURE_UNITS) for name, value in zip("sm", pair))
-    if s > m:
-        raise ModelError(f"There is no failure number s = {s} among m = {m} future units.")
-    return s, m
-
-
 def define(given: Mapping[str, Any]) -> Definition:
     """Check the arguments of `Study`."""
     model, methods = as_model(given["model"]), given["methods"]
@@ -202,7 +195,7 @@ def define(given: Mapping[str, Any]) -> Definition:
         _each("losses", given["losses"], as_loss) or (SquaredError(),),
         _each("quantities", given["quantities"], lambda quantity: _quantity(model, quantity)),
         _each("intervals", given["intervals"], _kind),
-        _each("predictions", given["predictions"], _prediction),
+        _each("predictions", given["predictions"], lambda pair: as_prediction(pair, schemes)),
         spelling.probability("level", given["level"]),
         bool(given["labelled"]),
         spelling.whole("replications", given["replications"], 1, MAX_REPLICATIONS),

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 #: Replications by the position of a method with its prior, and by reason.
 Failures = Counter[tuple[int, str]]
-#: What goes before a reason, where an estimate, a risk, an interval or a prediction is missing.
-PARTS = ("", "no risk: ", "no interval: ", "no prediction: ")
+#: What goes before a reason, for each of the parts that `sums.count_reasons` tells apart.
+PARTS = ("", "no risk: ", "no interval: ", "no prediction: ", "no length: ")
 _NUMBER = re.compile(r"0x[0-9a-fA-F]+|(?<![\w.])-?\d+\.?\d*(?:e[-+]?\d+)?")
 
 

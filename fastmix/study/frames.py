@@ -86,7 +86,7 @@ class Frames:
         rows = self._named("lower")
         lower, upper, length, covered = (self._places(rows, name) for name in ("lower", "upper", "length", "covered"))
         either = np.maximum(covered, self._places(rows, "coverage probability"))
-        coverage, n = self.mean[:, either], self.n[:, lower]
+        coverage, n = self.mean[:, either], self.n[:, either]
         with np.errstate(all="ignore"):
             error = np.where(covered >= 0, np.sqrt(coverage * (1 - coverage) / n), self.mcse[:, either])
         return self._frame(
@@ -100,9 +100,10 @@ class Frames:
             coverage_mcse=error,
         )
 
-    def length_errors(self) -> NDArray[Any]:
-        """Return the Monte Carlo errors of the mean lengths, row for row with `intervals`."""
-        return self.mcse[:, self._places(self._named("lower"), "length")].ravel()
+    def lengths(self) -> dict[str, NDArray[Any]]:
+        """Return the mean lengths' Monte Carlo errors, and how many there are, row for row with `intervals`."""
+        places = self._places(self._named("lower"), "length")
+        return {"length_mcse": self.mcse[:, places].ravel(), "n_ok": self.n[:, places].ravel()}
 
     def failures(self) -> pd.DataFrame:
         rows, counts = [], []

@@ -22,6 +22,7 @@ from fastmix.study.definition import Definition
 from fastmix.study.failures import PARTS, Failures, folded
 from fastmix.study.functions import FunctionEstimator
 from fastmix.study.pieces import Piece, spans
+from fastmix.study.predictions import coverage
 from fastmix.study.series import DURATION_ROW, Arm, Layout
 from fastmix.version import __version__
 from fastmix_kernels.likelihood.records import Block
@@ -131,7 +132,7 @@ class Job:
                 continue
             seconds[position] += self._estimate(position, arm.estimator, task, sample.block, values)
             if arm.coverage.stop > arm.coverage.start:
-                self._cover(arm, task, values)
+                self._cover(arm, task, sample.block, values)
         if sample.tests.max() == math.inf:
             endless = sample.tests[:, DURATION_ROW, None] == math.inf
             np.copyto(values, reasons.refused(reasons.ENDLESS_TEST), where=endless)
@@ -177,15 +178,11 @@ class Job:
             failures.update((position, reason) for reason in why)
         return spent
 
-    def _cover(self, arm: Arm, task: Task, values: Floats) -> None:
-        """Fill in each prediction interval's probability under the truth: P(Y ≤ y) = I_F(y)(s, m - s + 1)."""
-        from scipy.special import betainc
-
-        s, m = np.array(self.definition.predictions).T[:, :, None]
-        ends = np.stack([values[:, rows.stop - len(s) : rows.stop] for rows in (arm.lower, arm.upper)])
-        present = np.isfinite(ends).all(axis=0)
-        below = betainc(s, m - s + 1, self.cell(task.cell).distribution.cdf(np.where(present, ends, 1.0)))
-        values[:, arm.coverage] = np.where(present, below[1] - below[0], math.nan)
+    def _cover(self, arm: Arm, task: Task, block: Block, values: Floats) -> None:
+        """Fill in each prediction interval's probability under the truth."""
+        predictions = self.definition.predictions
+        ends = np.stack([values[:, rows.stop - len(predictions) : rows.stop] for rows in (arm.lower, arm.upper)])
+        values[:, arm.coverage] = coverage(self.cell(task.cell).distribution, predictions, block, ends)
 
     @functools.cached_property
     def _pickled(self) -> bytes:

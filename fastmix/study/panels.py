@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -54,6 +55,22 @@ def _short_list(entries: list[str]) -> str:
     return min(f"[{','.join(entries[:period])}]" + f"*{n // period}" * (period < n), by_runs, key=len)
 
 
+def _short(node: ast.expr | ast.keyword) -> str:
+    """Return a part of a scheme's text with no spaces and no ".0", and its lists in their shortest spelling."""
+    match node:
+        case ast.List([_, *_] as entries):
+            return _short_list([_short(entry) for entry in entries])
+        case ast.Call(ast.Name(name)):
+            return f"{name}({_arguments(node)})"
+        case ast.keyword(str() as name, value):
+            return f"{name}={_short(value)}"
+    return ast.unparse(node).removesuffix(".0")
+
+
+def _arguments(call: Any) -> str:
+    return ",".join(map(_short, [*call.args, *call.keywords]))
+
+
 def scheme_labels(schemes: Sequence[str]) -> tuple[str, list[str]]:
     """Return a heading, and a short label for each scheme's text.
 
@@ -63,18 +80,18 @@ def scheme_labels(schemes: Sequence[str]) -> tuple[str, list[str]]:
     ('n,r,time', ['30,20,3', '50,38,0.5'])
     >>> scheme_labels(["Complete(9)", "Progressive([3, 0, 3, 0])"])
     ('scheme', ['Complete(9)', 'Progressive([3,0]*2)'])
+    >>> scheme_labels(["AdaptiveProgressive([1, 1, 1], 0.5)", "AdaptiveProgressive([3, 0, 0], 2.0)"])
+    ('removed,time', ['[1]*3,0.5', '[3,0,0],2'])
     """
-    names, labels = [scheme.partition("(")[0] for scheme in schemes], []
-    for scheme in schemes:
-        entries = [entry.removesuffix(".0") for entry in scheme.partition("(")[2].strip("[])").split(", ")]
-        labels.append(_short_list(entries) if "[" in scheme else ",".join(entries))
-    if len(set(names)) == 1:
-        return ",".join(SCHEMES[names[0]].__match_args__), labels
-    return "scheme", [f"{name}({label})" for name, label in zip(names, labels)]
+    calls: list[Any] = [ast.parse(scheme, mode="eval").body for scheme in schemes]
+    if len({call.func.id for call in calls}) > 1:
+        return "scheme", [_short(call) for call in calls]
+    names = SCHEMES[calls[0].func.id].__match_args__[: max(len(call.args) for call in calls)]
+    return ",".join(names), [_arguments(call) for call in calls]
 
 
 def _method_name(method: str) -> str:
-    return "MLE" if method == "mle" else method
+    return method.upper() if method in ("mle", "mps") else method
 
 
 def _loss_heading(loss: str) -> tuple[str, str]:
@@ -122,7 +139,7 @@ class Panels:
             yield self._panel(f"{title}: mean ({BELOW[self._below]})", truth, columns, cells)
 
     def intervals(self) -> Iterator[Panel]:
-        table, cells = self._frames.intervals().assign(length_mcse=self._frames.length_errors()), {}
+        table, cells = self._frames.intervals().assign(**self._frames.lengths()), {}
         headings: dict[str, dict[Any, tuple[str, str]]] = {}
         for row in table.itertuples():
             column = row.method, row.prior, row.kind, row.parameter

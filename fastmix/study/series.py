@@ -10,14 +10,13 @@ import numpy as np
 from fastmix.errors import ModelError
 from fastmix.inference.estimator import Estimator, Request
 from fastmix.study.definition import Definition
-from fastmix.study.failures import PARTS
 from fastmix.study.functions import Function, FunctionEstimator
+from fastmix.study.predictions import prediction_name
 from fastmix_kernels.simulate import sums
 
 MAX_SERIES = 500_000
 MAX_SUMS = 20_000_000  # series times cells
 FAILURES_ROW, DURATION_ROW = 0, 1
-_ESTIMATE, _RISK, _INTERVAL, _PREDICTION = range(len(PARTS))
 
 
 class Series(NamedTuple):
@@ -111,9 +110,9 @@ class Layout:
         owner = len(self.arms) if isinstance(estimator, Estimator) else -1
         points = list(itertools.product(self._losses if prior else [""], enumerate(self._names)))
         ranges = list(itertools.product(request.kinds, enumerate(self._names)))
-        ends = [_INTERVAL] * len(ranges) + [_PREDICTION] * len(request.predictions)
-        estimate = self._rows(owner, [_ESTIMATE] * len(points))
-        risk = self._rows(owner, [_RISK] * len(points) if request.losses else [])
+        ends = [sums.INTERVAL] * len(ranges) + [sums.PREDICTION] * len(request.predictions)
+        estimate = self._rows(owner, [sums.ESTIMATE] * len(points))
+        risk = self._rows(owner, [sums.RISK] * len(points) if request.losses else [])
         lower, upper = self._rows(owner, ends), self._rows(owner, ends)
         coverage = self._rows(-1, ends[len(ranges) :])
         self.arms.append(Arm(method, prior, estimator, estimate, risk, lower, upper, coverage))
@@ -123,7 +122,7 @@ class Layout:
             self._add(Series("squared error", *key), sums.SQUARED_ERROR, row, row, estimand)
             if request.losses:
                 self._add(Series("risk", *key), sums.VALUE, risk.start + i, row)
-        futures = [("equal-tailed", (0, f"Y(s={s}, m={m})")) for s, m in request.predictions]
+        futures = [("equal-tailed", (0, prediction_name(one))) for one in request.predictions]
         for i, (kind, (estimand, name)) in enumerate(ranges + futures):
             key, low, high = (method, prior, kind, name), lower.start + i, upper.start + i
             self._add(Series("lower", *key), sums.VALUE, low, high)

@@ -41,8 +41,8 @@ class Study:
     schemes
         The censoring schemes.
     methods
-        Each is "mle", "exact", "lindley", "tierney-kadane" or "mcmc", with any options, as in "mcmc(draws=2000)"; or a
-        function from `LifeData` to a dict of estimates; or `{"name": function}`.
+        Each is "mle", "mps", "exact", "quadrature", "lindley", "tierney-kadane" or "mcmc", with any options, as in
+        "mcmc(draws=2000)"; or a function from `LifeData` to a dict of estimates; or `{"name": function}`.
     priors
         A dict from names of your choice to priors, as `posterior` takes them.
     losses
@@ -52,7 +52,8 @@ class Study:
     intervals
         Kinds of interval, each used by the methods that have it.
     predictions
-        Pairs (s, m), for an interval for the s-th failure among m future units.
+        Pairs (s, m), for an interval for the s-th failure among m future units; or ("remaining", s), for the s-th next
+        failure among the units still running when the test ends.
     level
         The level of all intervals.
     labelled
@@ -83,7 +84,7 @@ class Study:
         losses: Sequence[Loss | str] | None = None,
         quantities: Sequence[Quantity | str] = (),
         intervals: Sequence[str] = (),
-        predictions: Sequence[tuple[int, int]] = (),
+        predictions: Sequence[tuple[int | str, int]] = (),
         level: float = 0.95,
         labelled: bool = True,
         replications: int = 1000,

@@ -11,14 +11,16 @@ import math
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import kernel
 from fastmix_kernels.runtime.lanes import WIDTH, lane, some, splat, total, where
-from fastmix_kernels.runtime.reasons import reason
+from fastmix_kernels.runtime.reasons import OPEN_INTERVAL, reason
 from fastmix_kernels.runtime.vectors import Vectors, integers, scratch
 
 BLOCK = 128
 _BATCHES = BLOCK // WIDTH
 #: What a series is, from two rows a and b and a true value t: a; (a - t)²; (a - t)² - (b - t)²; b - a; a <= t <= b.
-#: It leaves out the replications where either row is missing.
+#: It leaves out the replications where either row is missing. An infinite end counts as missing, except for COVERED.
 VALUE, SQUARED_ERROR, PAIRED, LENGTH, COVERED = range(5)
+#: The parts of a method's results that a replication may lack. An interval with an infinite end lacks only its length.
+ESTIMATE, RISK, INTERVAL, PREDICTION, FINITE_LENGTH = range(5)
 
 
 @kernel
@@ -52,6 +54,7 @@ def summarise(values: Vectors, recipes: Integers, truths: Floats, leaves: Floats
                 elif kind == LENGTH:
                     x = b - x
                 elif kind == COVERED:
+                    present = (x == x) & (b == b)
                     x = where((x <= truth) & (b >= truth), 1, 0)
                 count += where(present, 1, 0)
                 summed += where(present, x, 0)
@@ -91,10 +94,12 @@ def count_reasons(values: Vectors, size: int, owners: Integers, counts: Integers
                 method, codes = owners[row, 0], reason(x)
                 for k in range(min(WIDTH, size - batch * WIDTH)):
                     seen[k] *= method == last
-                    code = int(lane(codes, k))
+                    code, part = int(lane(codes, k)), owners[row, 1]
+                    if part >= INTERVAL and math.isinf(lane(x, k)):
+                        code, part = OPEN_INTERVAL, FINITE_LENGTH
                     if not math.isfinite(lane(x, k)) and not seen[k] >> code & 1:
                         seen[k] |= 1 << code
-                        counts[method, owners[row, 1], code] += 1
+                        counts[method, part, code] += 1
                         found = 1
                 last = method
     return found
