@@ -23,7 +23,7 @@ from fastmix_kernels.likelihood.records import (
 )
 from fastmix_kernels.runtime.arrays import Integers
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.lanes import WIDTH, minimum, some, splat, where
 from fastmix_kernels.runtime.vectors import integers
 
 FAILURE = np.dtype([("log_time", np.float64), ("units", np.float64), ("label", np.int64)])
@@ -109,29 +109,71 @@ def _add_spacings(failures: np.ndarray, out: Block, batch: int, data_set: int, c
         out.log_time[row, data_set], out.weight[row, data_set] = earlier, 1.0
 
 
+@inline
+def _lay_out(block: Block, batch: int, lines: Integers, out: Block, row: int) -> int:
+    """Give a batch's segments so many `lines` each, from `row` on, and return the row after them.
+
+    They are left empty, but for the survivors. Those are copied, with room after them for the last spacing.
+    """
+    (start, stop), first = bounds(block, batch, SURVIVORS, UNLABELLED), row
+    lines[SURVIVORS, UNLABELLED] = stop - start + 1
+    for kind in range(N_KINDS):
+        for label in range(lines.shape[1]):
+            out.segments[batch, kind, label, 0] = row
+            row += lines[kind, label] * rows_per_unit(kind)
+            out.segments[batch, kind, label, 1] = row
+    out.log_time[first:row], out.weight[first:row] = 0, 0
+    copy = bounds(out, batch, SURVIVORS, UNLABELLED)[0]
+    for i in range(stop - start):
+        out.log_time[copy + i], out.weight[copy + i] = block.log_time[start + i], block.weight[start + i]
+    return row
+
+
+@inline
+def is_one_by_one(block: Block, batch: int) -> bool:
+    """Whether each lane has one family's failures, one to a row, in order and well apart, as when simulated."""
+    if block.pooled or block.segments.shape[2] > 2:
+        return False
+    earlier, earliest, closest = splat(-math.inf), splat(math.inf), splat(math.inf)
+    for row in rows_in(block, batch, FAILURES, 0):
+        time, present = block.log_time[row], block.weight[row] > 0
+        gap = where((block.weight[row] == 1) & (time > LOG_INSTANT), time - earlier, 0)
+        closest = where(present, minimum(closest, gap), closest)
+        earlier, earliest = where(present, time, earlier), where(present, minimum(earliest, time), earliest)
+    return not some(closest <= _NARROW * abs(earlier - earliest))
+
+
+@inline
+def _add_one_by_one(block: Block, batch: int, out: Block) -> None:
+    """`_add_spacings` for eight data sets at once, where they are `is_one_by_one`."""
+    earlier, pair = splat(-math.inf), bounds(out, batch, INTERVALS, 0)[0]
+    for row in rows_in(block, batch, FAILURES, 0):
+        time = where(block.weight[row] > 0, block.log_time[row], earlier)
+        out.log_time[pair], out.log_time[pair + 1], out.weight[pair] = earlier, time, block.weight[row]
+        earlier, pair = time, pair + 2
+    last = bounds(out, batch, SURVIVORS, UNLABELLED)[1] - 1
+    out.log_time[last], out.weight[last] = earlier, where(earlier > -math.inf, splat(1), 0)
+
+
 @kernel
 def restate(block: Block, work: np.ndarray, out: Block) -> None:
     """Fill `out` from a block of failures and survivors. `work` has room for a batch's failures, as FAILURE."""
     labels, data_sets, lanes = block.segments.shape[2], 1 if block.pooled else WIDTH, WIDTH if block.pooled else 1
-    counts, most, ends, row = integers(N_KINDS, labels), integers(N_KINDS, labels), integers(WIDTH + 1), 0
+    counts, lines, ends, row = integers(N_KINDS, labels), integers(N_KINDS, labels), integers(WIDTH + 1), 0
     for batch in range(len(block.segments)):
-        most[:] = 0
+        lines[:] = 0
+        if is_one_by_one(block, batch):
+            start, stop = bounds(block, batch, FAILURES, 0)
+            lines[INTERVALS, 0] = stop - start
+            row = _lay_out(block, batch, lines, out, row)
+            _add_one_by_one(block, batch, out)
+            continue
         for s in range(data_sets):
             ends[s + 1] = ends[s] + _collect(block, batch, s, work[ends[s] :])
             _add_spacings(work[ends[s] : ends[s + 1]], out, batch, s, counts, False)
             for kind in range(N_KINDS):
                 for label in range(labels):
-                    most[kind, label] = max(most[kind, label], (counts[kind, label] + lanes - 1) // lanes)
-        (start, stop), first_row = bounds(block, batch, SURVIVORS, UNLABELLED), row
-        most[SURVIVORS, UNLABELLED] = stop - start + 1
-        for kind in range(N_KINDS):
-            for label in range(labels):
-                out.segments[batch, kind, label, 0] = row
-                row += most[kind, label] * rows_per_unit(kind)
-                out.segments[batch, kind, label, 1] = row
-        out.log_time[first_row:row], out.weight[first_row:row] = 0, 0
-        survivors = bounds(out, batch, SURVIVORS, UNLABELLED)[0]
-        for i in range(stop - start):
-            out.log_time[survivors + i], out.weight[survivors + i] = block.log_time[start + i], block.weight[start + i]
+                    lines[kind, label] = max(lines[kind, label], (counts[kind, label] + lanes - 1) // lanes)
+        row = _lay_out(block, batch, lines, out, row)
         for s in range(data_sets):
             _add_spacings(work[ends[s] : ends[s + 1]], out, batch, s, counts, True)

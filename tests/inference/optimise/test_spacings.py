@@ -7,6 +7,11 @@ import pytest
 from scipy import optimize, stats
 
 import fastmix as fm
+from fastmix.inference.blocks import pack
+from fastmix.simulation import Simulator
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.optimise.spacings import is_one_by_one
+from fastmix_kernels.runtime.compiler import kernel
 from tests.inference.optimise.test_confidence import covariance
 
 TWO = fm.Mixture(fm.Weibull(), fm.Weibull())
@@ -122,3 +127,15 @@ def test_other_kinds_of_data_are_refused(data, words):
 def test_no_failures_give_no_estimate():
     with pytest.raises(fm.NoEstimateError, match="no failures"):
         fm.mps("Weibull()", fm.LifeData([1, 2], False))
+
+
+def test_simulated_failures_are_spaced_eight_at_a_time():
+    simulator = Simulator(fm.Weibull(scale=10, shape=1.5), fm.TypeI(15, 12)._rule())
+    block = simulator.draw(np.random.default_rng(0).random((8, simulator.n_uniforms))).block
+    tied = pack(fm.Weibull(), fm.LifeData([1, 2, 2]), pooled=False)
+    assert [_is_one_by_one(one) for one in (block, tied)] == [True, False]
+
+
+@kernel
+def _is_one_by_one(block: Block):
+    return is_one_by_one(block, 0)
