@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastmix import expressions, spelling
+from fastmix import conditions, expressions, spelling
 from fastmix.errors import ModelError, unknown
 from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
@@ -111,14 +113,71 @@ class Expression(Quantity):
         self._settle("text", expressions.checked_text)
 
 
-QUANTITIES = {
-    kind.__name__: kind
-    for kind in (Reliability, Hazard, ReversedHazard, Quantile, MeanLife, MeanResidualLife, Expression)
-}
+@dataclass(frozen=True, repr=False, init=False)
+class Given(Quantity):
+    """A quantity of a `Regression`, or a parameter of the model inside it, at these values of the covariates.
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> data = fm.LifeData([1.0, 3.0, 10.0, 30.0], covariates={"load": [2, 2, 1, 1]})
+    >>> fit = fm.mle(fm.Regression(fm.Exponential(), rate="load"), data)
+    >>> round(fit.estimate(of=Given(MeanLife(), load=0)), 6)
+    200.0
+    """
+
+    quantity: Quantity | str
+    conditions: conditions.Conditions
+
+    def __init__(self, quantity: Quantity | str, /, **values: float | str) -> None:
+        is_name = isinstance(quantity, str) and quantity.isidentifier() and quantity not in QUANTITIES
+        inner = quantity if is_name else as_quantity(quantity)
+        if isinstance(inner, Given | StressStrength | Expression):
+            raise ModelError(f"{inner} takes no further conditions: ask for it without Given.")
+        object.__setattr__(self, "quantity", inner)
+        object.__setattr__(self, "conditions", conditions.checked("Given's conditions", values))
+
+    def __repr__(self) -> str:
+        return f"Given({self.quantity!r}, {conditions.as_keywords(self.conditions)})"
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class StressStrength(Quantity):
+    """The probability that a unit's strength exceeds an independent stress.
+
+    The two are a `Regression`'s distributions at two sets of conditions.
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> data = fm.LifeData([1.0, 3.0, 4.0, 8.0], covariates={"sample": ["load", "load", "rope", "rope"]})
+    >>> fit = fm.mle(fm.Regression(fm.Exponential(), rate="sample"), data)
+    >>> round(fit.estimate(of=StressStrength(strength={"sample": "rope"}, stress={"sample": "load"})), 6)
+    0.75
+    """
+
+    strength: conditions.Conditions
+    stress: conditions.Conditions
+
+    def __init__(self, strength: Mapping[str, Any], stress: Mapping[str, Any]) -> None:
+        object.__setattr__(self, "strength", conditions.checked("StressStrength's strength", strength))
+        object.__setattr__(self, "stress", conditions.checked("StressStrength's stress", stress))
+
+    def __repr__(self) -> str:
+        return f"StressStrength(strength={dict(self.strength)!r}, stress={dict(self.stress)!r})"
+
+
+_OF_A_DISTRIBUTION = (Reliability, Hazard, ReversedHazard, Quantile, MeanLife, MeanResidualLife)
+QUANTITIES = {kind.__name__: kind for kind in (*_OF_A_DISTRIBUTION, Expression, Given, StressStrength)}
 _FORMULA_KINDS = {
     expressions.UNIT: targets.UNIT_FORMULA,
     expressions.POSITIVE: targets.POSITIVE_FORMULA,
     expressions.REAL: targets.REAL_FORMULA,
+}
+_GIVEN_KINDS = {
+    expressions.UNIT: targets.UNIT_GIVEN,
+    expressions.POSITIVE: targets.POSITIVE_GIVEN,
+    expressions.REAL: targets.REAL_GIVEN,
 }
 #: A parameter's name, or a quantity. Its `str` is its key in a table.
 Estimand = str | Quantity
@@ -130,11 +189,21 @@ def as_quantity(quantity: Quantity | str) -> Quantity:
 
 def as_estimand(model: Model, of: Estimand) -> Estimand:
     """Return one of the model's parameters, or a quantity, from either or from a quantity's text."""
-    if isinstance(of, str) and "(" not in of and of not in QUANTITIES:
-        if of not in model.parameters:
+    if isinstance(of, str):
+        if of in model.parameters:
+            return of
+        if ("(" not in of or ":" in of.partition("(")[0]) and of not in QUANTITIES:
             raise ModelError(unknown("parameter or quantity", of, [*model.parameters, *QUANTITIES]))
-        return of
     quantity = as_quantity(of)
+    if isinstance(quantity, Given):
+        as_estimand(conditions.regression_for(model, quantity, quantity.conditions).inner, quantity.quantity)
+    elif isinstance(quantity, StressStrength):
+        conditions.regression_for(model, quantity, quantity.strength, quantity.stress)
+        if any(one.never_fails or (one._shifted and "threshold" in one.parameters) for one in model.components):
+            raise ModelError("StressStrength is not available with a free threshold, or with units that never fail.")
+    elif model._covariates and not isinstance(quantity, Expression):
+        example = ", ".join(f"{name}=..." for name in model._covariates)
+        raise ModelError(f"{quantity} depends on the covariates: give its conditions, as Given({quantity}, {example}).")
     if isinstance(quantity, Expression):
         expressions.range_of(model, quantity.text)  # which refuses an unknown name
     if isinstance(quantity, MeanResidualLife) and quantity.t >= model._support[1]:
@@ -149,7 +218,19 @@ def target(model: Model, estimand: Estimand) -> targets.Target:
     if isinstance(estimand, Expression):
         kind = _FORMULA_KINDS[range_of(model, estimand)]
         return targets.Target(kind, float(expressions.address(model, estimand.text)))
-    return estimand._target()
+    if isinstance(estimand, Given):
+        regression, inner = conditions.regression_for(model, estimand), estimand.quantity
+        if isinstance(inner, str):
+            own = targets.Target(targets.PARAMETER, float(regression._bases[inner]))
+        else:
+            own = inner._target()
+        place = conditions.given_address(regression, own, estimand.conditions)
+        return targets.Target(_GIVEN_KINDS[range_of(model, estimand)], place)
+    if isinstance(estimand, StressStrength):
+        regression = conditions.regression_for(model, estimand)
+        place = conditions.exceedance_address(regression, estimand.strength, estimand.stress)
+        return targets.Target(targets.UNIT_GIVEN, place)
+    return (as_estimand(model, estimand) if model._covariates else estimand)._target()  # type: ignore[union-attr]
 
 
 def is_real(model: Model, estimand: Estimand) -> bool:
@@ -161,8 +242,10 @@ def range_of(model: Model, estimand: Estimand) -> tuple[float, float]:
     """Return an estimand's least and greatest value."""
     if isinstance(estimand, Expression):
         return expressions.range_of(model, estimand.text)
+    if isinstance(estimand, Given):
+        return range_of(conditions.regression_for(model, estimand).inner, estimand.quantity)
     domain = model.domains[model.parameters.index(estimand)] if isinstance(estimand, str) else None
-    probability = domain == "weight" or isinstance(estimand, Reliability)
+    probability = domain == "weight" or isinstance(estimand, Reliability | StressStrength)
     return -math.inf if domain == "real" else 0.0, 1.0 if probability else math.inf
 
 
@@ -175,7 +258,11 @@ def slots_for(model: Model, estimand: Estimand, order: int = 0) -> set[int]:
     """Return the slots that the kernels need for an estimand: `target_value` for order 0, else `target_jet`."""
     if isinstance(estimand, str | Expression):
         return set()
+    if isinstance(estimand, Given):
+        return slots_for(model, estimand.quantity, order)
     slots = {DENSITY + order, SURVIVAL + order} if order else set()
+    if isinstance(estimand, StressStrength):
+        return slots | {*model._inverse_slots, SURVIVAL}
     if isinstance(estimand, Quantile):
         return slots | {*model._inverse_slots, *([DENSITY] if order else [])}
     if isinstance(estimand, MeanLife):

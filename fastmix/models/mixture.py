@@ -7,15 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from fastmix import spelling
-from fastmix.data.columns import Label, label
+from fastmix.data.columns import Label
 from fastmix.errors import DataError, ModelError, unknown
-from fastmix.models.model import CHECKS, MODELS, Family, Model, as_model
-
-MAX_COMPONENTS = 32
-MAX_PARAMETERS = 100
+from fastmix.models.combination import Combination
+from fastmix.models.model import MODELS, Family, Model
 
 
-class Mixture(Model):
+class Mixture(Combination):
     """A population in which each unit belongs to one of several components.
 
     Parameters
@@ -27,6 +25,8 @@ class Mixture(Model):
         the labels 1, 2, ... are positions, and other labels go in sorted order if all the components are alike.
     weights
         The components' shares, if they are known. Otherwise `p1` ... `p(K-1)` are estimated.
+    shared
+        The parameters that have one value in all the components that have them. They keep their plain names.
 
     Examples
     --------
@@ -39,66 +39,23 @@ class Mixture(Model):
         *components: Family | str,
         labels: Sequence[Label | None] | None = None,
         weights: Sequence[float] | None = None,
+        shared: Sequence[str] | None = None,
     ) -> None:
-        n = len(components)
-        if not 2 <= n <= MAX_COMPONENTS:
-            raise ModelError(f"A mixture takes from 2 components to the limit of {MAX_COMPONENTS}, not {n}.")
-        families = [as_model(component) for component in components]
-        self.components = tuple(family for family in families if isinstance(family, Family))
-        if len(self.components) < n:
-            raise ModelError("A mixture cannot hold a mixture: list all the families in one Mixture(...).")
-        self.labels = None if labels is None else _checked_labels(labels, n)
-        self.weights = None if weights is None else _checked_weights(weights, n)
-        free_weights = [f"p{j}" for j in range(1, n)] if weights is None else []
-        named = [(f"{name}{j}", d) for j, c in enumerate(families, 1) for name, d in zip(c.parameters, c.domains)]
-        self.parameters = (*(name for name, _ in named), *free_weights)
-        self.domains = (*(domain for _, domain in named), *["weight"] * len(free_weights))
-        if len(self.parameters) > MAX_PARAMETERS:
-            raise ModelError(f"The mixture has {len(self.parameters)} parameters, past the limit of {MAX_PARAMETERS}.")
-        if len(set(self.parameters)) < len(self.parameters):
-            raise ModelError(f"Two of the parameters {self.parameters} have one name: rename a family's parameter.")
-        self._key = (self.components, self.labels, self.weights)
+        super().__init__(components, labels, shared, free_weights=weights is None)
+        self.weights = None if weights is None else _checked_weights(weights, len(components))
+        self._key = (self.components, self.labels, self.weights, self._shared)
 
-    def _with(self, values: Mapping[str, float]) -> Self:
-        for name, domain in zip(self.parameters, self.domains):
-            if name in values:
-                CHECKS.get(domain, spelling.nonnegative)(name, values[name])
-        components = [
-            family._with({name: values[f"{name}{j}"] for name in family.parameters if f"{name}{j}" in values})
-            for j, family in enumerate(self.components, 1)
-        ]
+    def _options(self) -> dict[str, Sequence[Any] | None]:
+        return {"labels": self.labels, "weights": self.weights, "shared": self._shared or None}
+
+    def _with(self, values: Mapping[str, float], **options: Any) -> Self:
         names = self.parameters[self._sticks :]
-        given = [values[name] for name in names if name in values]
+        given = [spelling.nonnegative(name, values[name]) for name in names if name in values]
         if given and len(given) < len(names):
             raise ModelError(f"Give all of the weights {', '.join(names)}, or none of them.")
         if math.fsum(given) > 1 + 1e-12:
             raise ModelError(f"The weights {' + '.join(names)} must not exceed 1, but come to {math.fsum(given):g}.")
-        weights = [*given, max(1 - math.fsum(given), 0)] if given else self.weights
-        return type(self)(*components, labels=self.labels, weights=weights)
-
-    def __repr__(self) -> str:
-        options = [f"{name}={list(v)!r}" for name, v in (("labels", self.labels), ("weights", self.weights)) if v]
-        return f"Mixture({', '.join([*map(repr, self.components), *options])})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, self._key
-
-
-def _rebuild(components: tuple[Family, ...], labels: Any, weights: Any) -> Mixture:
-    return Mixture(*components, labels=labels, weights=weights)
-
-
-def _checked_labels(labels: Any, n: int) -> tuple[Label | None, ...]:
-    try:
-        plain = tuple(label(name) for name in spelling.listed("labels", labels))
-    except DataError as error:
-        raise ModelError(str(error)) from None
-    if len(plain) != n:
-        raise ModelError(f"labels must have one entry for each of the {n} components, not {len(plain)}.")
-    named = [str(name) for name in plain if name is not None]
-    if len(set(named)) < len(named):
-        raise ModelError(f"Each component needs a label of its own, but labels is {list(plain)}.")
-    return plain
+        return super()._with(values, weights=[*given, max(1 - math.fsum(given), 0)] if given else self.weights)
 
 
 def _checked_weights(weights: Any, n: int) -> tuple[float, ...]:
@@ -130,7 +87,8 @@ def components_of(model: Model, labels: tuple[Label, ...]) -> list[int]:
     example = dict(zip(mortal, labels))
     raise ModelError(
         f"The data have the labels {shown}, and the components differ. Say which is which by adding "
-        f"labels={[example.get(j) for j in range(n)]!r} to the Mixture, in the components' order. {ignore}"
+        f"labels={[example.get(j) for j in range(n)]!r} to the {'CompetingRisks' if model._competing else 'Mixture'}, "
+        f"in the components' order. {ignore}"
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -22,6 +23,7 @@ from fastmix_kernels.runtime.slots import DENSITY, INVERSE, SURVIVAL
 
 if TYPE_CHECKING:
     from fastmix.data.columns import Label
+    from fastmix.data.lifedata import LifeData
 
 CHECKS = {"positive": spelling.positive, "nonnegative": spelling.nonnegative, "real": spelling.real}
 #: The names that a user's family may not take.
@@ -30,7 +32,7 @@ _DOMAIN_CODES = {"positive": records.POSITIVE, "nonnegative": records.NONNEGATIV
 
 
 class Model:
-    """A family or a mixture, with some parameters known and the rest to be estimated.
+    """A family or a combination of families, with some parameters known and the rest to be estimated.
 
     With every parameter known it is a distribution.
 
@@ -41,9 +43,9 @@ class Model:
     domains
         For each of them: "positive", "nonnegative", "real" or "weight".
     components
-        The families that it mixes; a family is its own only component.
+        The families that it combines; a family is its own only component.
     weights
-        The components' weights, or None where they are to be estimated.
+        The components' weights, or None where they are to be estimated. Competing risks each have the weight 1.
     """
 
     parameters: tuple[str, ...]
@@ -52,6 +54,10 @@ class Model:
     weights: tuple[float, ...] | None
     labels: tuple[Label | None, ...] | None = None
     _key: tuple[Any, ...]
+    _competing = False
+    #: The names of the parameters that components share, and of the covariates.
+    _shared: tuple[str, ...] = ()
+    _covariates: tuple[str, ...] = ()
 
     def _with(self, values: Mapping[str, float]) -> Self:
         raise NotImplementedError
@@ -69,6 +75,12 @@ class Model:
             raise ModelError(unknown(f"free parameter of {self!r}:", name, self.parameters))
         return self._with(values)
 
+    def given(self, /, **conditions: float | str) -> Model:
+        """Return the distribution at these values of the covariates, which only a `Regression` has."""
+        if conditions:
+            raise ModelError(f"{self!r} has no covariates, so it cannot be given {', '.join(conditions)}.")
+        return self._known()
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key == other._key
 
@@ -77,12 +89,74 @@ class Model:
 
     def _packed(self, *slots: int) -> records.Model:
         """Return the model as kernels take it, with these slots compiled."""
-        return _pack(self, slots)
+        return self._with_design(_pack(self._skeleton, slots))
+
+    def _packed_skeleton(self, *slots: int) -> records.Model:
+        return _pack(self._skeleton, slots)
+
+    @property
+    def _shifted(self) -> bool:
+        return any(family.formula.shifted for family in self.components)
+
+    @property
+    def _plain(self) -> bool:
+        """Whether it is a family or a mixture, with no shared parameter, threshold or covariate."""
+        return not (self._competing or self._shared or self._covariates or self._shifted)
+
+    def _require_plain(self, what: str) -> None:
+        for present, feature in (
+            (self._covariates, "covariates"),
+            (self._competing, "competing risks"),
+            (self._shared, "shared parameters"),
+            (self._shifted, "a threshold"),
+        ):
+            if present:
+                raise ModelError(f"{what} is not available for a model with {feature}.")
+
+    def _require_one_distribution(self, what: str) -> None:
+        if self._covariates:
+            raise ModelError(f"{what} needs one distribution for all the units, and a Regression has one for each.")
+
+    def _for(self, data: LifeData) -> Self:
+        """Return the model bound to these data, as it must be before it is fitted. Only a regression changes."""
+        return self
+
+    def _for_covariates(self, covariates: Mapping[str, Any], counts: ArrayLike) -> Self:
+        """`_for`, where so many units have each row of the covariates."""
+        return self
+
+    @property
+    def _skeleton(self) -> Self:
+        """The model without what differs from one data set to the next: the key under which to keep things."""
+        return self
+
+    def _with_design(self, packed: records.Model) -> records.Model:
+        """Add to the skeleton's packed model what `_skeleton` leaves out."""
+        return packed
+
+    def _terms(self, covariates: Mapping[str, Any]) -> Floats:
+        """Return [rows, C]: what `Block.terms` holds for these covariates."""
+        raise ModelError(f"{self!r} has no covariates.")
+
+    def _runaway_cause(self, data: LifeData) -> str | None:
+        """Return what in the data lets a parameter run off, where the model can tell."""
+        return None
+
+    @cached_property
+    def _spans(self) -> tuple[tuple[int, ...], ...]:
+        """The coordinates of each component's free parameters."""
+        return (tuple(range(len(self.parameters))),)
+
+    @cached_property
+    def _owners(self) -> tuple[int | None, ...]:
+        """The component that each parameter belongs to; None for a shared one."""
+        users = [[j for j, span in enumerate(self._spans) if i in span] for i in range(self._sticks)]
+        return (*(None if own[1:] else own[0] for own in users), *range(self.domains.count("weight")))
 
     @property
     def _support(self) -> tuple[float, float]:
         """The earliest and the latest time at which a unit can fail."""
-        lower, upper = zip(*(family.formula.support for family in self.components))
+        lower, upper = zip(*(family._support for family in self.components))
         return min(lower), max(upper)
 
     @property
@@ -99,6 +173,11 @@ class Model:
     def _sticks(self) -> int:
         """The position of the first free weight among the parameters."""
         return len(self.parameters) - self.domains.count("weight")
+
+    @property
+    def _first_stick(self) -> int:
+        """The coordinate of the first free weight, also where that is a regression's intercept."""
+        return self._sticks
 
     def _coordinates(self, values: ArrayLike) -> Floats:
         """Turn parameters [D, ...] into the kernels' coordinates."""
@@ -119,6 +198,17 @@ class Model:
             for i, domain in enumerate(self.domains):
                 values[i] = u[i] if domain == "real" else np.exp(values[i])
         return values
+
+    def _direction(self, step: Floats) -> Floats:
+        """Turn steps [D, ...] in the coordinates into steps in the parameters, or in their logs or logits."""
+        return step
+
+    def _jacobian(self, u: Floats) -> Floats:
+        """Return [D, D]: the derivative of each parameter in each coordinate."""
+        values, first = self._values(u), self._sticks
+        slopes = np.diag(np.where(np.array(self.domains) == "real", 1.0, values))
+        slopes[first:, first:] -= np.tril(np.outer(values[first:], np.exp(-np.logaddexp(0, -u[first:]))))
+        return slopes
 
     def _known(self) -> Self:
         if self.parameters:
@@ -201,6 +291,18 @@ class Family(Model):
         return (self,)
 
     @property
+    def _support(self) -> tuple[float, float]:
+        return self.formula.support
+
+    @property
+    def _shifted(self) -> bool:
+        return self.formula.shifted
+
+    @property
+    def _unshifted(self) -> Family:
+        return self
+
+    @property
     def conjugate(self) -> str | None:
         """The parameter with a Gamma conjugate prior when the others are known, if there is one."""
         names = compiled.facts(self.formula).conjugates
@@ -242,19 +344,22 @@ def _rebuild(formula: Formula, known: dict[str, float]) -> Family:
 
 @lru_cache(maxsize=512)
 def _pack(model: Model, slots: tuple[int, ...]) -> records.Model:
-    parts, first = np.zeros(len(model.components), records.COMPONENT), 0
-    for j, family in enumerate(model.components):
+    parts = np.zeros(len(model.components), records.COMPONENT)
+    if model._competing and DENSITY in slots:
+        slots = (*slots, SURVIVAL)  # the density of each risk comes with the others' survival
+    for j, (family, span) in enumerate(zip(model.components, model._spans)):
         parts[j] = compiled.record(family.formula, family.known, slots)
-        conjugate = family.conjugate
-        parts[j]["first"] = first
-        parts[j]["conjugate"] = first + family.parameters.index(conjugate) if conjugate in family.parameters else -1
-        first += len(family.parameters)
+        part, own = parts[j], dict(zip(family.parameters, span))
+        part["coordinates"][: len(span)], part["first"] = span, span[0] if span else 0
+        part["conjugate"] = -1 if family.conjugate in model._shared else own.get(family.conjugate or "", -1)
+        part["threshold"] = own.get("threshold", -1) if family.formula.shifted else -1
+        part["log_lower"] = math.log(family._support[0]) if family._support[0] else -math.inf
     parts["log_weight"] = LOG_ZERO if model.weights is None else compiled.coordinate(model.weights, "positive")
     domain = np.array([_DOMAIN_CODES.get(name, records.STICK) for name in model.domains], dtype=np.int64)
-    return records.Model(parts, domain, first)
+    return records.Model(parts, domain, model._first_stick, competing=model._competing)
 
 
-#: Every family by name, and `Mixture`: what a model's text may hold.
+#: Every family by name, and the ways to combine them: what a model's text may hold.
 MODELS: dict[str, Any] = {}
 
 

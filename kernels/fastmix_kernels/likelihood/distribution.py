@@ -11,7 +11,7 @@ from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, 
 from fastmix_kernels.runtime.slots import DENSITY, INVERSE, LOG_CUMULATIVE, LOG_HAZARD, SURVIVAL
 from fastmix_kernels.runtime.vectors import Vectors, scratch
 
-#: For the `component` argument below: the whole mixture.
+#: For the `component` argument below: all of them together.
 WHOLE = -1
 
 
@@ -24,18 +24,38 @@ def slot_value(model: Model, component: int, slot: int, u: Vectors, row: Lanes) 
     return place[0]
 
 
+@inline
+def _log_factor(model: Model, j: int, slot: int, u: Vectors, log_time: Lanes) -> Lanes:
+    value = slot_value(model, j, slot, u, log_time)
+    return where(value == value, value, -math.inf)
+
+
+@inner
+def _log_competing(model: Model, slot: int, u: Vectors, log_time: Lanes) -> Lanes:
+    """`log_value` of R = Π S_j. Each further risk makes the density f S_j + R f_j, and adds its hazard."""
+    log_sf, log_sum = splat(0), splat(-math.inf)
+    for j in range(len(model.components)):
+        own_sf, own = _log_factor(model, j, SURVIVAL, u, log_time), splat(0)
+        if slot != SURVIVAL:
+            own = _log_factor(model, j, slot, u, log_time)
+            log_sum = logaddexp(log_sum + own_sf, log_sf + own) if slot == DENSITY else logaddexp(log_sum, own)
+        log_sf += own_sf
+    return log_sf if slot == SURVIVAL else log_sum
+
+
 @inner
 def log_value(model: Model, component: int, slot: int, u: Vectors, log_time: Lanes) -> Lanes:
     """Return log f (for the slot DENSITY), log S (SURVIVAL) or the log hazard (LOG_HAZARD, which needs SURVIVAL)."""
     if component != WHOLE or len(model.components) == 1:
         value = slot_value(model, max(component, 0), slot, u, log_time)
         return where(value == value, value, -math.inf) if slot == DENSITY else value
+    if model.competing:
+        return _log_competing(model, slot, u, log_time)
     log_weight = scratch(len(model.components))
     log_weights(model, u, log_weight)
     mixed, top, failed = splat(-math.inf), splat(-math.inf), splat(0)
     for j in range(len(model.components)):
-        value = slot_value(model, j, DENSITY if slot == DENSITY else SURVIVAL, u, log_time)
-        value = where(value == value, value, -math.inf)
+        value = _log_factor(model, j, DENSITY if slot == DENSITY else SURVIVAL, u, log_time)
         if slot == SURVIVAL:
             failed -= exp(log_weight[j]) * expm1(value)
         log_weight[j] = log_weight[j] + value
@@ -52,16 +72,31 @@ def log_value(model: Model, component: int, slot: int, u: Vectors, log_time: Lan
 
 
 @inner
+def log_share(model: Model, component: int, u: Vectors, log_time: Lanes) -> Lanes:
+    """Return the log of the probability that a failure at this time is the component's. It needs DENSITY."""
+    log_weight = scratch(len(model.components))
+    log_weights(model, u, log_weight)
+    own = log_weight[component] + log_value(model, component, DENSITY, u, log_time)
+    if model.competing:
+        for j in range(len(model.components)):
+            if j != component:
+                own += log_value(model, j, SURVIVAL, u, log_time)
+    return own - log_value(model, WHOLE, DENSITY, u, log_time)
+
+
+@inner
 def log_failed(model: Model, u: Vectors, log_time: Lanes) -> Lanes:
     """Return log F, also where F underflows. The model needs the slots SURVIVAL and LOG_CUMULATIVE."""
-    log_weight, mixed = scratch(len(model.components)), splat(-math.inf)
+    log_weight, mixed, running = scratch(len(model.components)), splat(-math.inf), splat(0)
     log_weights(model, u, log_weight)
     for j in range(len(model.components)):
         log_sf, own = slot_value(model, j, SURVIVAL, u, log_time), slot_value(model, j, LOG_CUMULATIVE, u, log_time)
         faint = where(
             log_time > model.components[j].log_lower, -exp(own) if model.components[j].reversed else own, -math.inf
         )
-        mixed = logaddexp(mixed, log_weight[j] + where(log_sf < -1e-290, log1mexp(log_sf), faint))
+        mixed = logaddexp(mixed, log_weight[j] + running + where(log_sf < -1e-290, log1mexp(log_sf), faint))
+        if model.competing:  # F = F_1 + S_1 F_2 + S_1 S_2 F_3 + ...
+            running += log_sf
     return mixed
 
 

@@ -1,7 +1,7 @@
 """The log-likelihood of any model and any censoring, with up to three derivatives in the coordinates.
 
-One family with exact times is a sum of its slots. All else is in `mixture`, which takes as long to compile as
-the rest of a fit. So that is reached by its address, and compiled only for a model or for data that need it.
+One family with exact times is a sum of its slots. All else is in `mixture`, `competing` and `regression`, which take
+as long to compile as the rest of a fit. So they are reached by address, and compiled only where they are needed.
 """
 
 import math
@@ -49,7 +49,12 @@ def log_likelihood(model: Model, block: Block, batch: int, u: Vectors, order: in
     """
     length, only = jet_size(len(model.domain), order), model.components[0]
     out[:length] = 0
-    if len(model.components) == 1 and not has_pairs(block, batch):
+    if len(model.coefficients):
+        if model.regressed and len(block.terms) == len(block.log_time):
+            call_at(model.regressed, model, block, batch, u, order, out)
+        else:
+            out[0] = math.nan
+    elif len(model.components) == 1 and only.size == len(model.domain) and not has_pairs(block, batch):
         accumulate(only, DENSITY + order, u, block, bounds(block, batch, FAILURES, 0), out)
         accumulate(only, SURVIVAL + order, u, block, bounds(block, batch, SURVIVORS, UNLABELLED), out)
     elif model.mixed:

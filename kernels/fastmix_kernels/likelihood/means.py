@@ -6,7 +6,7 @@ integral over e, which the trapezoid rule takes after a double exponential chang
 
 import math
 
-from fastmix_kernels.likelihood.distribution import invert, log_value
+from fastmix_kernels.likelihood.distribution import WHOLE, invert, log_value
 from fastmix_kernels.likelihood.log_likelihood import log_weights
 from fastmix_kernels.likelihood.records import (
     FAILURES,
@@ -16,7 +16,7 @@ from fastmix_kernels.likelihood.records import (
 )
 from fastmix_kernels.likelihood.row_jets import row_jet
 from fastmix_kernels.maths.elementary import exp, log, log1mexp, logaddexp
-from fastmix_kernels.maths.jets import second
+from fastmix_kernels.maths.jets import second, second_of
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import Lanes, minimum, some, splat, where
 from fastmix_kernels.runtime.reasons import INACCURATE, refusal
@@ -93,9 +93,18 @@ def _refined(model: Model, component: int, u: Vectors, log_age: float) -> tuple[
         step /= 2
 
 
+@inline
+def _populations(model: Model) -> range:
+    """The components that the units are divided among. Under competing risks every unit has them all."""
+    return range(WHOLE, WHOLE + 1) if model.competing else range(len(model.components))
+
+
 @inner
 def _log_shares(model: Model, u: Vectors, log_age: float, out: Vectors) -> None:
     """Store the log of each component's share of the units that reach the age."""
+    if model.competing:
+        out[:] = where(_log_survival(model, WHOLE, u, log_age) > -math.inf, splat(0), math.nan)
+        return
     log_weights(model, u, out)
     if log_age > -math.inf:
         top, whole = splat(-math.inf), splat(-math.inf)
@@ -114,10 +123,23 @@ def log_mean_beyond(model: Model, u: Vectors, log_age: float) -> Lanes:
     """Return log E(x - t | x > t); inf where the tail is that heavy, and NaN where no unit reaches the age."""
     log_share, log_mean = scratch(len(model.components)), splat(-math.inf)
     _log_shares(model, u, log_age, log_share)
-    for j in range(len(model.components)):
-        term = log_share[j] + _refined(model, j, u, log_age)[0]
-        log_mean = logaddexp(log_mean, where(log_share[j] <= -1e29, -math.inf, term))
+    for j in _populations(model):
+        share = log_share[max(j, 0)]
+        log_mean = logaddexp(log_mean, where(share <= -1e29, -math.inf, share + _refined(model, j, u, log_age)[0]))
     return log_mean
+
+
+@inner
+def _move_with_threshold(size: int, threshold: int, u: Vectors, log_age: float, left: Lanes, term: Vectors) -> None:
+    """Where a threshold θ is past the age, let the node move with it: f then stays, and x - t rises as θ does.
+
+    At a fixed node the derivatives of f in θ could not be integrated.
+    """
+    ahead, slope = u[threshold] >= log_age, exp(u[threshold] - left)
+    term[1 + threshold] = where(ahead, slope, term[1 + threshold])
+    for a in range(size):
+        row = second_of(size, a, threshold)
+        term[row] = where(ahead, slope * (1 - slope) if a == threshold else splat(0), term[row])
 
 
 @inner
@@ -128,14 +150,16 @@ def mean_jet(model: Model, u: Vectors, log_age: float, log_mean: Lanes, out: Vec
     _log_shares(model, u, log_age, log_share)
     if log_age > -math.inf:
         row_jet(model, u, SURVIVORS, UNLABELLED, splat(log_age), reached)
-    for j in range(len(model.components)):
+    for j in _populations(model):
         _, step, nodes = _refined(model, j, u, log_age)
         log_sf, y = _log_survival(model, j, u, log_age), splat(0)
         for node in range(nodes):
             level, log_mass = _node(node, step)
             y, left = _life_left(model, j, u, log_age, log_sf, level, y)
-            share = step * exp(left + log_mass + log_share[j] - log_mean)
+            share = step * exp(left + log_mass + log_share[max(j, 0)] - log_mean)
             row_jet(model, u, FAILURES, j, y, term)
+            if j != WHOLE and model.components[j].threshold >= 0:
+                _move_with_threshold(size, model.components[j].threshold, u, log_age, left, term)
             live = (share > 1e-30) & (term[0] > -math.inf)
             for a in range(1, len(term)):
                 term[a] -= reached[a]
@@ -144,7 +168,11 @@ def mean_jet(model: Model, u: Vectors, log_age: float, log_mean: Lanes, out: Vec
                 for b in range(a + 1):
                     row = second(size, a, b)
                     out[row] += where(live, share * (term[row] + term[1 + a] * term[1 + b]), 0)
+    lost = reached[0] < -_MOST_HAZARD
+    for j in range(len(model.components)):
+        if model.competing and model.components[j].threshold >= 0:  # the density breaks amid the nodes
+            lost |= u[model.components[j].threshold] >= log_age
     for a in range(size):
-        out[1 + a] = where(reached[0] < -_MOST_HAZARD, refusal(INACCURATE), out[1 + a])
+        out[1 + a] = where(lost, refusal(INACCURATE), out[1 + a])
         for b in range(a + 1):
             out[second(size, a, b)] -= out[1 + a] * out[1 + b]

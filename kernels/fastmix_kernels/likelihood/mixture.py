@@ -8,7 +8,7 @@ the terms' shares r_j: with g_j, H_j and T_j the derivatives of a term's log, an
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastmix_kernels.likelihood.log_likelihood import log_weights
 from fastmix_kernels.likelihood.records import (
@@ -25,7 +25,7 @@ from fastmix_kernels.likelihood.records import (
     units_in,
 )
 from fastmix_kernels.maths.elementary import exp, log, log1mexp, sigmoid, sigmoid_complement
-from fastmix_kernels.maths.jets import complement, jet_size, second, third
+from fastmix_kernels.maths.jets import complement, jet_size, second, second_of, third, third_of
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import Lanes, maximum, splat, where
 from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
@@ -37,7 +37,7 @@ MAX_THIRD_ORDER_SIZE = 24
 _CHUNK = 16
 
 
-class _Sums(NamedTuple):
+class Sums(NamedTuple):
     own: Vectors  # [K, jet, 8]: each component's jets in its own coordinates, summed with their shares
     units: Vectors  # [K, 8]: the shares themselves, summed
     slope: Vectors  # [K, D, 8]: g_j at the row in hand; the sticks' part is the same on every row
@@ -62,7 +62,7 @@ def _term(model: Model, row: _Row, j: int, order: int) -> Vectors:
 
 
 @inline
-def _subtract_survivals(jets: Vectors, size: int, order: int | None) -> None:
+def subtract_survivals(jets: Vectors, size: int, order: int | None) -> None:
     """Replace the jet of log S(a) by that of log(S(a) - S(b)) = log S(a) + log(1 - S(b) / S(a)). Then comes S(b)'s."""
     if order is None:
         jets[0] += log1mexp(jets[1] - jets[0])
@@ -94,7 +94,7 @@ def _log_sum(model: Model, row: _Row, log_weight: Vectors, order: int) -> tuple[
 
 
 @inline
-def _add_own_jets(model: Model, row: _Row, weight: Lanes, scaled: Lanes, order: int, sums: _Sums) -> None:
+def _add_own_jets(model: Model, row: _Row, weight: Lanes, scaled: Lanes, order: int, sums: Sums) -> None:
     """Add r_j, r_j g_j, r_j H_j and r_j T_j to each component's sums, and fill in the row's shares and slopes."""
     scale = 1 / scaled
     row.mean[:] = 0
@@ -107,7 +107,7 @@ def _add_own_jets(model: Model, row: _Row, weight: Lanes, scaled: Lanes, order: 
         for a in range(1, jet_size(part.size, order)):
             sums.own[j, a] += weight * share * where(live, term[a], 0)
         for a in range(part.size):
-            sums.slope[j, part.first + a] = where(live, term[1 + a], 0)
+            sums.slope[j, part.coordinates[a]] = where(live, term[1 + a], 0)
         for a in range(len(row.mean)):
             row.mean[a] += share * sums.slope[j, a]
 
@@ -117,11 +117,11 @@ def _add_third_cumulant(
     model: Model, j: int, term: Vectors, slope: Vectors, d: Vectors, share: Lanes, out: Vectors
 ) -> None:
     """Add r_j (3 sym(H_j d_j) + d_j d_j d_j)."""
-    size, first, own = len(model.domain), model.components[j].first, model.components[j].size
+    size, part = len(model.domain), model.components[j]
     curvature = zeros(size, size)
-    for a in range(own):
-        for b in range(a + 1):
-            curvature[first + a, first + b] = where(share != 0, term[second(own, a, b)], 0)
+    for a in range(part.size):
+        for b in range(part.size):
+            curvature[part.coordinates[a], part.coordinates[b]] = where(share != 0, term[second_of(part.size, a, b)], 0)
     for a in range(model.sticks, size):
         curvature[a, a] = abs(slope[a]) * (abs(slope[a]) - 1)
     for a in range(size):
@@ -133,7 +133,7 @@ def _add_third_cumulant(
 
 
 @inline
-def _add_spread(model: Model, row: _Row, order: int, sums: _Sums, out: Vectors) -> None:
+def _add_spread(model: Model, row: _Row, order: int, sums: Sums, out: Vectors) -> None:
     """Add what the components' disagreement gives the second and the third derivatives."""
     size, d = len(model.domain), row.gap
     for j in range(row.first, row.stop):
@@ -147,7 +147,7 @@ def _add_spread(model: Model, row: _Row, order: int, sums: _Sums, out: Vectors) 
 
 
 @inner
-def _add_segment(
+def add_segment(
     model: Model,
     block: Block,
     batch: int,
@@ -155,25 +155,33 @@ def _add_segment(
     label: int,
     u: Vectors,
     order: int | None,
-    sums: _Sums,
+    sums: Sums,
     out: Vectors,
 ) -> None:
-    """Add a segment whose rows are sums over components, or differences of survivals."""
+    """Add a segment whose rows are sums over components, or differences of survivals.
+
+    For competing risks it takes the failures of unknown cause, and adds the logs of their sums of hazards f_j / S_j.
+    """
     n, size, degree = len(model.components), len(model.domain), 0 if order is None else order
     first, stop = (0, n) if label == UNLABELLED else (label, label + 1)
     slot, chunk = (DENSITY if kind == FAILURES else SURVIVAL) + degree, 2 * max(1, _CHUNK // n)
     terms, share, mean, gap = scratch(n, chunk * sums.own.shape[1]), scratch(n), scratch(size), scratch(size)
+    survivals = scratch(terms.shape[1])
     (start, end), value = bounds(block, batch, kind, label), splat(0)
     while start < end:
         log_time = block.log_time[start : min(start + chunk, end)]
         for j in range(first, stop):
             tabulate(model.components[j], slot, u, log_time, terms[j])
+            if model.competing:
+                tabulate(model.components[j], SURVIVAL + degree, u, log_time, survivals)
+                for i in range(len(log_time) * jet_size(model.components[j].size, degree)):
+                    terms[j, i] -= survivals[i]
         place = 0
         while place < len(log_time):
             row, weight = _Row(first, stop, place, terms, share, mean, gap), block.weight[start + place]
             if kind >= INTERVALS:
                 for j in range(first, stop):
-                    _subtract_survivals(_term(model, row, j, degree), model.components[j].size, order)
+                    subtract_survivals(_term(model, row, j, degree), model.components[j].size, order)
             log_sum, scaled = _log_sum(model, row, sums.log_weight, degree)
             value += where(weight != 0, weight * log_sum, 0)
             if order is not None:
@@ -186,7 +194,7 @@ def _add_segment(
 
 
 @inner
-def _add_rows(model: Model, block: Block, batch: int, u: Vectors, order: int | None, sums: _Sums, out: Vectors) -> None:
+def _add_rows(model: Model, block: Block, batch: int, u: Vectors, order: int | None, sums: Sums, out: Vectors) -> None:
     """Add every segment. Where `order` is None no derivative is taken, and none of their code is compiled."""
     n, slot = len(model.components), DENSITY if order is None else DENSITY + order
     log_weights(model, u, sums.log_weight)
@@ -198,24 +206,35 @@ def _add_rows(model: Model, block: Block, batch: int, u: Vectors, order: int | N
         for label in range(n if kind == FAILURES else 0, n + 1):
             start, stop = bounds(block, batch, kind, label)
             if stop > start:
-                _add_segment(model, block, batch, kind, label if label < n else UNLABELLED, u, order, sums, out)
+                add_segment(model, block, batch, kind, label if label < n else UNLABELLED, u, order, sums, out)
 
 
 @inline
-def _place_own_jet(own: Vectors, first: int, count: int, size: int, order: int, out: Vectors) -> None:
-    """Add the derivatives in one component's `count` coordinates, which start at `first`, to those in all `size`."""
-    for a in range(count):
-        out[1 + first + a] += own[1 + a]
+def add_own_derivatives(own: Vectors, part: Any, size: int, order: int, out: Vectors) -> None:
+    """Add the derivatives of a jet in one component's own parameters to those of a jet in all `size` coordinates."""
+    for a in range(part.size):
+        i = part.coordinates[a]
+        out[1 + i] += own[1 + a]
         for b in range(a + 1):
+            j = part.coordinates[b]
             if order >= 2:
-                out[second(size, first + a, first + b)] += own[second(count, a, b)]
+                out[second_of(size, i, j)] += own[second(part.size, a, b)]
             if order == 3:
                 for c in range(b + 1):
-                    out[third(size, first + a, first + b, first + c)] += own[third(count, a, b, c)]
+                    out[third_of(size, i, j, part.coordinates[c])] += own[third(part.size, a, b, c)]
 
 
 @inline
-def _add_sticks(model: Model, order: int, sums: _Sums, out: Vectors) -> None:
+def widest_jet(model: Model, order: int) -> int:
+    """The rows that any component's own jet fits in."""
+    widest = 0
+    for j in range(len(model.components)):
+        widest = max(widest, model.components[j].size)
+    return jet_size(widest, order)
+
+
+@inline
+def _add_sticks(model: Model, order: int, sums: Sums, out: Vectors) -> None:
     """Add the derivatives of Σ_j n_j log p_j. Stick j takes the share v: n_j log v + (the later n) log(1 - v)."""
     size, later = len(model.domain), splat(0)
     for j in range(size - model.sticks - 1, -1, -1):
@@ -233,21 +252,19 @@ def _add_sticks(model: Model, order: int, sums: _Sums, out: Vectors) -> None:
 def add_mixture_value(model: Model, block: Block, batch: int, u: Vectors, order: int, out: Vectors) -> None:
     """`add_mixture` for the order 0, which takes a tenth of the time to compile."""
     n = len(model.components)
-    _add_rows(model, block, batch, u, None, _Sums(zeros(n, 1), scratch(n), scratch(0, 0), scratch(n)), out)
+    _add_rows(model, block, batch, u, None, Sums(zeros(n, 1), scratch(n), scratch(0, 0), scratch(n)), out)
 
 
 @inner
 def add_mixture(model: Model, block: Block, batch: int, u: Vectors, order: int, out: Vectors) -> None:
     """Add a batch's log-likelihood to the jet `out`, of the order 1, 2 or 3."""
-    n, size, widest = len(model.components), len(model.domain), 0
-    for j in range(n):
-        widest = max(widest, model.components[j].size)
-    sums = _Sums(zeros(n, jet_size(widest, order)), scratch(n), zeros(n, size), scratch(n))
+    n, size = len(model.components), len(model.domain)
+    sums = Sums(zeros(n, widest_jet(model, order)), scratch(n), zeros(n, size), scratch(n))
     for stick in range(model.sticks, size):
         sums.slope[stick - model.sticks, stick] = sigmoid_complement(u[stick])
         for j in range(stick - model.sticks + 1, n):
             sums.slope[j, stick] = -sigmoid(u[stick])
     _add_rows(model, block, batch, u, order, sums, out)
     for j in range(n):
-        _place_own_jet(sums.own[j], model.components[j].first, model.components[j].size, size, order, out)
+        add_own_derivatives(sums.own[j], model.components[j], size, order, out)
     _add_sticks(model, order, sums, out)

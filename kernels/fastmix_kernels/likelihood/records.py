@@ -1,7 +1,8 @@
 """What kernels are given: a model, and a block of data sets.
 
-Parameters travel as *coordinates*, an array [D, 8]: each component's free parameters in turn (their logs, unless they
-are real), then the logits of the shares that break a unit stick into the weights, where those are free.
+Parameters travel as *coordinates*, an array [D, 8]: each component's own free parameters in turn (their logs, unless
+they are real), then the shared ones, then the logits of the shares that break a unit stick into the weights, where
+those are free. In a regression a coordinate is the value at the centre of the covariates, and has slopes beside it.
 """
 
 from typing import Any, NamedTuple
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 from fastmix_kernels.runtime.arrays import Integers
 from fastmix_kernels.runtime.compiler import inline, shared
-from fastmix_kernels.runtime.lanes import Lanes, splat, total
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, splat, total
 from fastmix_kernels.runtime.slots import N_SLOTS, call_slot
-from fastmix_kernels.runtime.vectors import Vectors, address
+from fastmix_kernels.runtime.vectors import Vectors, address, scratch
 
 MAX_FAMILY_PARAMETERS = 8
+#: Second derivatives take D²/2 rows of the stack.
+MAX_PARAMETERS = 100
 #: What a coordinate stands for.
 POSITIVE, NONNEGATIVE, REAL, STICK = range(4)
 
@@ -23,9 +26,11 @@ COMPONENT = np.dtype(
     [
         ("slots", np.int64, (N_SLOTS,)),  # addresses; 0 where not compiled, or where there is no closed inverse
         ("known", np.float64, (MAX_FAMILY_PARAMETERS,)),  # the known parameters, as coordinates
-        ("first", np.int64),  # its first free coordinate
-        ("size", np.int64),  # and how many it has
-        ("conjugate", np.int64),  # the coordinate of its conjugate parameter, or -1 if that is known or absent
+        ("size", np.int64),  # how many free parameters it has
+        ("coordinates", np.int64, (MAX_FAMILY_PARAMETERS,)),  # and the coordinate of each
+        ("first", np.int64),  # the first of those
+        ("conjugate", np.int64),  # the coordinate of its conjugate parameter; -1 if that is known, shared or absent
+        ("threshold", np.int64),  # the coordinate of its threshold; -1 if that is known or absent
         ("reversed", np.int64),  # whether its own cumulative hazard is -log F
         ("never_fails", np.int64),
         ("log_weight", np.float64),  # where the weights are known
@@ -34,13 +39,30 @@ COMPONENT = np.dtype(
     ]
 )
 
+#: A coordinate of a regression. A slope, times a row's term, is added to its `base`. Any other coordinate is its own
+#: base, and its term, if it has one, is added as it is: that is the sum of the terms whose coefficients are known.
+COEFFICIENT = np.dtype(
+    [
+        ("base", np.int64),
+        ("term", np.int64),  # a column of `Block.terms`, or -1
+        ("loadings", np.float64, (MAX_PARAMETERS,)),  # the parameter (or its log) is loadings · u + origin
+        ("origin", np.float64),
+    ]
+)
+
 
 class Model(NamedTuple):
     components: NDArray[Any]  # [K] of COMPONENT
     domain: Integers  # [D]
     sticks: int  # the first weight's coordinate; D where the weights are known
-    mixed: int = 0  # the address of `mixture.add_mixture` or `mixture.add_mixture_value`, or 0 if it is not linked
+    mixed: int = 0  # the address of `add_mixture`, `add_mixture_value` or `add_competing`; 0 if it is not linked
+    competing: bool = False  # whether a unit has all the components, and fails with the first; each weight is then 1
+    coefficients: NDArray[Any] = np.empty(0, COEFFICIENT)  # [D] of COEFFICIENT in a regression
+    regressed: int = 0  # the address of `add_regression`
 
+
+#: Has the types of any model, to compile a function for.
+EMPTY_MODEL = Model(np.empty(0, COMPONENT), np.empty(0, np.int64), 0)
 
 #: The kinds of segment. A row of FAILURES gives f(x), and one of SURVIVORS S(x). In the other two the rows come in
 #: pairs, a lower end and then its upper end, and give S(a) - S(b).
@@ -64,6 +86,7 @@ class Block(NamedTuple):
     weight: Vectors  # [rows, 8]
     segments: Integers  # [batches, N_KINDS, K + 1, 2]: the first row of each, and the row after its last
     pooled: bool
+    terms: Vectors = np.empty((0, 0, WIDTH))  # [rows, C, 8]: a regression's terms, centred and whitened
 
     @property
     def batches(self) -> int:
@@ -75,7 +98,7 @@ class Block(NamedTuple):
         return self.segments[..., 1] - self.segments[..., 0]
 
     def part(self, batches: slice | Integers) -> "Block":
-        return Block(self.log_time, self.weight, self.segments[batches], self.pooled)
+        return Block(self.log_time, self.weight, self.segments[batches], self.pooled, self.terms)
 
 
 def segment_table(lengths: Integers) -> Integers:
@@ -128,10 +151,17 @@ def pool(block: Block, value: Lanes) -> Lanes:
 
 
 @inline
+def _run(component: Any, slot: int, u: Vectors, rows: int, weights: int, count: int, out: Vectors) -> None:
+    free = scratch(MAX_FAMILY_PARAMETERS)
+    for a in range(component.size):
+        free[a] = u[component.coordinates[a]]
+    call_slot(component.slots[slot], address(free), address(component.known), rows, weights, count, address(out))
+
+
+@inline
 def tabulate(component: Any, slot: int, u: Vectors, rows: Vectors, out: Vectors) -> None:
-    """Store the slot's outputs for `rows` in `out`, row after row."""
-    free, known = address(u, component.first), address(component.known)
-    call_slot(component.slots[slot], free, known, address(rows), 0, len(rows), address(out))
+    """Store the slot's outputs for `rows` in `out`, row after row. A jet is in the component's own parameters."""
+    _run(component, slot, u, address(rows), 0, len(rows), out)
 
 
 @inline
@@ -139,6 +169,4 @@ def accumulate(component: Any, slot: int, u: Vectors, block: Block, segment: tup
     """Add to `out` the slot's outputs, weighted and summed over the rows between these `bounds`."""
     start, stop = segment
     if stop > start:
-        free, known = address(u, component.first), address(component.known)
-        rows, weights = address(block.log_time, start), address(block.weight, start)
-        call_slot(component.slots[slot], free, known, rows, weights, stop - start, address(out))
+        _run(component, slot, u, address(block.log_time, start), address(block.weight, start), stop - start, out)

@@ -31,7 +31,7 @@ def row_jet(model: Model, u: Vectors, kind: int, label: int, log_time: Lanes, ou
     segments[0, kind, 0 if n == 1 and kind == FAILURES else label, 1] = length
     if kind == INTERVALS:
         segments[0, WINDOWS, UNLABELLED, 0] = segments[0, WINDOWS, UNLABELLED, 1] = length
-    log_likelihood(model, Block(rows, weights, segments, False), 0, u, 2, out)
+    log_likelihood(model, Block(rows, weights, segments, False, scratch(0, 0)), 0, u, 2, out)
 
 
 @inner

@@ -1,13 +1,18 @@
 """What is estimated, a parameter or a quantity, as a function of the coordinates: its value and its derivatives."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+from numba.np.numpy_support import from_dtype
 
 from fastmix_kernels.likelihood.distribution import WHOLE, invert, log_failed, log_value
 from fastmix_kernels.likelihood.log_likelihood import log_weights
 from fastmix_kernels.likelihood.means import log_mean_beyond, mean_jet
 from fastmix_kernels.likelihood.records import (
     FAILURES,
+    MAX_PARAMETERS,
     REAL,
     STICK,
     UNLABELLED,
@@ -17,30 +22,60 @@ from fastmix_kernels.likelihood.row_jets import row_jet, tail_jets
 from fastmix_kernels.maths.elementary import exp, sigmoid, sigmoid_complement
 from fastmix_kernels.maths.jets import jet_size, second
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
-from fastmix_kernels.runtime.lanes import Lanes, maximum, some, splat, where
+from fastmix_kernels.runtime.lanes import Lanes, intrinsic, maximum, some, splat, where
+from fastmix_kernels.runtime.linking import call_at
 from fastmix_kernels.runtime.slots import DENSITY, LOG_HAZARD, SURVIVAL, call_slot
 from fastmix_kernels.runtime.vectors import Vectors, address, scratch, zeros
 
 PARAMETER, RELIABILITY, HAZARD, REVERSED_HAZARD, QUANTILE, MEAN_LIFE, MEAN_RESIDUAL_LIFE = range(7)
 #: A user's formula in the parameters, by its range: (0, 1), the positive numbers, or all.
 UNIT_FORMULA, POSITIVE_FORMULA, REAL_FORMULA = range(7, 10)
+#: A regression's target at some CONDITIONS, by the same ranges.
+UNIT_GIVEN, POSITIVE_GIVEN, REAL_GIVEN = range(10, 13)
+
+CONDITIONS = np.dtype(
+    [
+        ("value", np.int64),  # the addresses of the functions in `conditions` that evaluate it
+        ("jet", np.int64),
+        ("kind", np.int64),  # the target at those conditions
+        ("at", np.float64),
+        ("terms", np.float64, (2, MAX_PARAMETERS)),  # a row of `Block.terms`; or a strength's and then a stress's
+    ]
+)
 
 
 class Target(NamedTuple):
     kind: int
-    at: float  # a parameter's position, the log of a time, log(-log(1 - q)) for a quantile, or a formula's address
+    #: A parameter's position, a log time, a quantile's log(-log(1 - q)), or the address of a formula or of CONDITIONS.
+    at: float
+
+
+@intrinsic
+def _conditions_at(typer: Any, place: Any) -> Any:
+    kind = from_dtype(CONDITIONS)  # type: ignore[no-untyped-call]
+
+    def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(kind))
+
+    return kind(types.int64), emit
+
+
+@inline
+def conditions_of(target: Target) -> Any:
+    return _conditions_at(int(target.at))
 
 
 @inline
 def is_real(model: Model, target: Target) -> bool:
     """Whether the target may be negative, so that its jet is of itself and not of its log."""
-    return target.kind == REAL_FORMULA or (target.kind == PARAMETER and model.domain[int(target.at)] == REAL)
+    is_real_parameter = target.kind == PARAMETER and model.domain[int(target.at)] == REAL
+    return is_real_parameter or target.kind == REAL_FORMULA or target.kind == REAL_GIVEN
 
 
 @inline
 def is_probability(model: Model, target: Target) -> bool:
     is_weight = target.kind == PARAMETER and model.domain[int(target.at)] == STICK
-    return is_weight or target.kind == RELIABILITY or target.kind == UNIT_FORMULA
+    return is_weight or target.kind == RELIABILITY or target.kind == UNIT_FORMULA or target.kind == UNIT_GIVEN
 
 
 @inline
@@ -76,9 +111,20 @@ def _quantile_jet(model: Model, u: Vectors, y: Lanes, out: Vectors) -> None:
             out[row] = (log_sf[row] - log_cdf[row]) / rate - crossed
 
 
+@inline
+def _is_linear_form(model: Model, position: int) -> bool:
+    return len(model.coefficients) > 0 and model.domain[position] == REAL
+
+
 @inner
 def parameter_value(model: Model, position: int, u: Vectors) -> Lanes:
     """Return the log of a parameter, or the parameter itself if it is real."""
+    if _is_linear_form(model, position):
+        value, loadings = splat(model.coefficients[position].origin), model.coefficients[position].loadings
+        for i in range(len(model.domain)):
+            if loadings[i]:
+                value += loadings[i] * u[i]
+        return value
     if position < model.sticks:
         return u[position]
     log_weight = scratch(len(model.components))
@@ -92,6 +138,10 @@ def parameter_jet(model: Model, position: int, u: Vectors, out: Vectors) -> None
     size = len(model.domain)
     out[: jet_size(size, 2)] = 0
     out[0] = parameter_value(model, position, u)
+    if _is_linear_form(model, position):
+        for i in range(size):
+            out[1 + i] = model.coefficients[position].loadings[i]
+        return
     out[1 + position] = 1
     for i in range(model.sticks, position + 1):
         taken, left = sigmoid(u[i]), sigmoid_complement(u[i])
@@ -138,6 +188,10 @@ def target_value(model: Model, target: Target, u: Vectors) -> Lanes:
         return log_value(model, WHOLE, DENSITY, u, at) - log_failed(model, u, at)
     if target.kind == QUANTILE:
         return invert(model, WHOLE, u, at, splat(0))
+    if target.kind >= UNIT_GIVEN:
+        value = scratch(1)
+        call_at(conditions_of(target).value, model, target, u, value)
+        return value[0]
     if _is_formula(target):
         jet = scratch(jet_size(len(model.domain), 2))
         _formula(model, target, u, jet)
@@ -150,6 +204,9 @@ def target_jet(model: Model, target: Target, u: Vectors, out: Vectors) -> None:
     """Store `target_value` with two derivatives in `out`, which has just `jet_size(D, 2)` rows."""
     if target.kind == PARAMETER:
         parameter_jet(model, int(target.at), u, out)
+        return
+    if target.kind >= UNIT_GIVEN:
+        call_at(conditions_of(target).jet, model, target, u, out)
         return
     value = target_value(model, target, u)
     log_sf, log_cdf = zeros(len(out)), scratch(len(out))

@@ -29,6 +29,19 @@ def third(size: int, i: int, j: int, k: int) -> int:
     return ((size + 1) * (size + 2) >> 1) + i * (i + 1) * (i + 2) // 6 + (j * (j + 1) >> 1) + k
 
 
+@shared
+def second_of(size: int, i: int, j: int) -> int:
+    """`second`, for i and j in any order."""
+    return second(size, max(i, j), min(i, j))
+
+
+@shared
+def third_of(size: int, i: int, j: int, k: int) -> int:
+    """`third`, for i, j and k in any order."""
+    high, low = max(i, j, k), min(i, j, k)
+    return third(size, high, i + j + k - high - low, low)
+
+
 @inner
 def compose(jet: Vectors, size: int, order: int, f0: Lanes, f1: Lanes, f2: Lanes, f3: Lanes) -> None:
     """Replace the jet of g by that of f(g), given f and its derivatives at g. Higher orders read the lower ones."""
