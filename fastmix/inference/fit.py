@@ -15,6 +15,7 @@ from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixWarning, ModelError, NoEstimateError, unknown
 from fastmix.inference.blocks import pack
 from fastmix.inference.checks.goodness import GoodnessOfFit, judge
+from fastmix.inference.checks.goodness_resampling import labelled_share
 from fastmix.inference.description import describe, summary_frame
 from fastmix.inference.likelihoods import climbing_model
 from fastmix.inference.optimise import bootstrap, confidence
@@ -161,7 +162,7 @@ class Fit:
         scheme = as_scheme(scheme)
         if scheme.n != self.data.n:
             warnings.warn(f"{scheme} has {scheme.n} units, the data {self.data.n}.", FastmixWarning, stacklevel=5)
-        return simulated_blocks(self.distribution, scheme, bool(self.data.labels), resamples, rng)
+        return simulated_blocks(self.distribution, scheme, labelled_share(self.data), resamples, rng)
 
     def _bootstrap(
         self,
@@ -280,7 +281,8 @@ def goodness_of_fit(
     seed
         The seed of the resamples.
     scheme
-        How the test was censored. Without it, censoring times are drawn from their reverse Kaplan-Meier estimate, and
+        How the test was censored. Without it, units that left at failure times are withdrawn at the same failures
+        again, as in a progressive test. Other censoring times are drawn from their reverse Kaplan-Meier estimate, and
         entries and inspections are as in the data.
 
     Warns

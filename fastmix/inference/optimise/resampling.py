@@ -26,7 +26,7 @@ def _batch_counts(resamples: int, rows: int) -> Iterator[int]:
 
 
 def simulated_blocks(
-    distribution: Model, scheme: Scheme, labelled: bool, resamples: int, rng: np.random.Generator
+    distribution: Model, scheme: Scheme, labelled: float, resamples: int, rng: np.random.Generator
 ) -> Iterator[Block]:
     simulator = Simulator(distribution, scheme._rule(), labelled)
     for batches in _batch_counts(resamples, simulator.rows):

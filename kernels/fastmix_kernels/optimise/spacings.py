@@ -130,7 +130,7 @@ def _lay_out(block: Block, batch: int, lines: Integers, out: Block, row: int) ->
 
 
 @inline
-def is_one_by_one(block: Block, batch: int) -> bool:
+def _is_one_by_one(block: Block, batch: int) -> bool:
     """Whether each lane has one family's failures, one to a row, in order and well apart, as when simulated."""
     if block.pooled or block.segments.shape[2] > 2:
         return False
@@ -145,7 +145,7 @@ def is_one_by_one(block: Block, batch: int) -> bool:
 
 @inline
 def _add_one_by_one(block: Block, batch: int, out: Block) -> None:
-    """`_add_spacings` for eight data sets at once, where they are `is_one_by_one`."""
+    """`_add_spacings` for eight data sets at once, where they are `_is_one_by_one`."""
     earlier, pair = splat(-math.inf), bounds(out, batch, INTERVALS, 0)[0]
     for row in rows_in(block, batch, FAILURES, 0):
         time = where(block.weight[row] > 0, block.log_time[row], earlier)
@@ -162,7 +162,7 @@ def restate(block: Block, work: np.ndarray, out: Block) -> None:
     counts, lines, ends, row = integers(N_KINDS, labels), integers(N_KINDS, labels), integers(WIDTH + 1), 0
     for batch in range(len(block.segments)):
         lines[:] = 0
-        if is_one_by_one(block, batch):
+        if _is_one_by_one(block, batch):
             start, stop = bounds(block, batch, FAILURES, 0)
             lines[INTERVALS, 0] = stop - start
             row = _lay_out(block, batch, lines, out, row)

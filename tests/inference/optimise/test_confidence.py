@@ -1,3 +1,4 @@
+import contextlib
 import math
 
 import numpy as np
@@ -106,3 +107,14 @@ def test_the_studentised_bootstrap_of_a_probability_is_on_its_logit():
     (psi, error), (psis, errors) = map(logit_and_error, (rate, stats.invgamma(40, scale=40 * rate).ppf([0.05, 0.95])))
     found = fit.interval(0.9, kind="bootstrap-t", of=fm.Reliability(5), scheme="TypeII(50, 40)", resamples=40_000)
     assert found == pytest.approx(stats.logistic.cdf(psi - error * (psis - psi) / errors), rel=0.003)
+
+
+def test_a_study_counts_intervals_without_an_end_in_its_coverage():
+    scheme, truth = fm.Complete(50), {"shape": 3, "rate": 0.001}
+    study, ends = fm.Study("Lomax()", truth, [scheme], ["mle"], intervals=["profile"], replications=64), []
+    for index in range(64):
+        with contextlib.suppress(fm.NoEstimateError):
+            ends.append(fm.mle("Lomax()", study.dataset(scheme, index)).interval(kind="profile", of="shape"))
+    low, high = np.transpose(ends)
+    assert np.isinf(high).mean() > 0.3
+    assert study.run(progress=False).intervals["coverage"][0] == pytest.approx(np.mean((low <= 3) & (high >= 3)))

@@ -7,11 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import fastmix as fm
-from fastmix.inference.blocks import pack
+from fastmix.inference.optimise.objectives import spaced
 from fastmix.simulation import Simulator
-from fastmix_kernels.likelihood.records import Block
-from fastmix_kernels.optimise.spacings import is_one_by_one
-from fastmix_kernels.runtime.compiler import kernel
+from fastmix_kernels.optimise import spacings
 from tests.inference.optimise.test_confidence import covariance
 
 TWO = fm.Mixture(fm.Weibull(), fm.Weibull())
@@ -132,10 +130,6 @@ def test_no_failures_give_no_estimate():
 def test_simulated_failures_are_spaced_eight_at_a_time():
     simulator = Simulator(fm.Weibull(scale=10, shape=1.5), fm.TypeI(15, 12)._rule())
     block = simulator.draw(np.random.default_rng(0).random((8, simulator.n_uniforms))).block
-    tied = pack(fm.Weibull(), fm.LifeData([1, 2, 2]), pooled=False)
-    assert [_is_one_by_one(one) for one in (block, tied)] == [True, False]
-
-
-@kernel
-def _is_one_by_one(block: Block):
-    return is_one_by_one(block, 0)
+    work, out = np.zeros(8 * 15, spacings.FAILURE), spaced(block)
+    spacings.restate(block, work, out)
+    assert not work["units"].any(), "the general way collects the failures there"
