@@ -9,7 +9,6 @@ from fastmix_kernels.runtime.arrays import Floats
 
 #: The paper's thresholds.
 LEAST_ESS, MOST_RHAT = 400, 1.01
-_STRETCHES = 32
 
 
 def _split(chains: Floats) -> Floats:
@@ -67,14 +66,3 @@ def rhat(chains: Floats) -> float:
     halves = _split(chains)
     with np.errstate(invalid="ignore"):
         return max(_rhat(_normalised(halves)), _rhat(_normalised(abs(halves - np.median(halves)))))
-
-
-def rough_ess(u: Floats) -> Floats:
-    """Return a quick estimate [D] of the ESS of draws [D, chains, draws], from the means of long stretches."""
-    size, chains, draws = u.shape
-    length = max(1, min(draws // 2, chains * draws // _STRETCHES))
-    some = np.sort(u.reshape(size, -1)[:, :: 1 + chains * draws // 512], axis=1)
-    ends = [len(some[0]) // 20, -1 - len(some[0]) // 20]
-    low, high = some[:, ends].T[..., None]
-    means = np.clip(u[..., : draws // length * length].reshape(size, -1), low, high).reshape(size, -1, length).mean(2)
-    return means.shape[1] * np.clip(some, low, high).var(axis=1) / (means.var(axis=1, ddof=1) + 1e-300)

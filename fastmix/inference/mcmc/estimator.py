@@ -1,28 +1,31 @@
 """MCMC in a study."""
 
+from typing import cast
+
 import numpy as np
 
 from fastmix.inference.checks import propriety
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.estimator import BayesEstimator, Context, Request
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.mcmc.landscape import Landscape, lane_block
-from fastmix.inference.mcmc.samplers import checked_plan
-from fastmix.inference.mcmc.sampling import sample, unswitch
+from fastmix.inference.mcmc.plan import checked_plan
+from fastmix.inference.mcmc.sampling import sample
 from fastmix.inference.mcmc.solution import Drawn
 from fastmix.inference.solution import Solution
-from fastmix.inference.stopping import checkpoint
 from fastmix.models.model import Model
 from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.mcmc.records import NO_DENSITY, SPIKED
 from fastmix_kernels.runtime import reasons
-from fastmix_kernels.runtime.lanes import WIDTH
 
 #: A replication with fewer effective draws than this, and than a hundredth of its draws, did not converge.
 _LEAST_ESS = 20
 
 
 class McmcEstimator(BayesEstimator):
-    """Draws from each data set's posterior; the options are those of `McmcPosterior`, with one shorter chain."""
+    """Draws from each data set's posterior; the options are those of `McmcPosterior`, with one shorter chain.
+
+    A study cannot warn, so a replication has no result where a single fit would warn of spikes.
+    """
 
     kinds = ("equal-tailed", "hpd")
     predicts = True
@@ -41,19 +44,14 @@ class McmcEstimator(BayesEstimator):
         self._plan = checked_plan(len(model.parameters), draws, chains, sampler)
 
     def solve(self, block: Block, context: Context) -> Solution:
-        tails = Tails(self.model, self.prior, block)
-        status, chains = np.where(propriety.improper(tails), reasons.IMPROPER, -1), {}
-        for index in range(context.size):
-            place = divmod(index, WIDTH)
-            if status[place] >= 0:
-                continue
-            checkpoint()
-            landscape = Landscape(self.model, self.prior, lane_block(self.model, block, *place))
-            if (sampled := sample(landscape, self._plan, context.rng(index), threads=1)) is None:
-                status[place] = reasons.NO_MODE
-            elif not sampled.rough_ess >= min(_LEAST_ESS, sampled.u[0].size / 100):
-                status[place] = reasons.NOT_CONVERGED
-            else:
-                unswitch(landscape, sampled.u, follow_prior=False)
-                chains[place] = sampled.u.reshape(len(sampled.u), -1), landscape.latest
-        return Drawn(tails, status, chains)
+        tails, plan = Tails(self.model, self.prior, block), self._plan
+        improper = propriety.improper(tails).ravel()[: context.size]
+        origin = cast(np.random.SeedSequence, context.rng(0).bit_generator.seed_seq)
+        sampled = sample(tails, block, (context.labelled,) * len(self.model.components), plan, origin, ~improper)
+        faults = {
+            reasons.IMPROPER: improper,
+            reasons.NO_MODE: sampled.ending == NO_DENSITY,
+            reasons.COLLAPSED: sampled.ending == SPIKED,
+            reasons.NOT_CONVERGED: ~(sampled.rough_ess >= min(_LEAST_ESS, plan.chains * plan.draws / 100)),
+        }
+        return Drawn(tails, sampled, np.select(list(faults.values()), list(faults), -1))

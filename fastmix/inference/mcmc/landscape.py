@@ -1,174 +1,139 @@
-"""One data set's posterior as the samplers see it: its density over positions, its symmetries, and where to start."""
+"""A block's posteriors as the samplers take them: where to start, how to shear, and what counts as a spike.
 
-import itertools
+Arrays end in [batches, 8] here.
+"""
+
 import math
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from fastmix import priors
-from fastmix.inference.blocks import assembled
-from fastmix.inference.checks.tails import placed
+from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.likelihoods import likelihood_model
-from fastmix.inference.ordering import Groups, alike, spans
+from fastmix.inference.likelihoods import climbing_model, likelihood_model
+from fastmix.inference.optimise.start_plan import start_plan
 from fastmix.models.model import Model
-from fastmix_kernels.likelihood.posterior_density import Density, evaluate_density
-from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, SURVIVORS, UNLABELLED, Block, rows_per_unit
+from fastmix_kernels.likelihood import records
+from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, UNLABELLED, Block
+from fastmix_kernels.mcmc.records import Posteriors
+from fastmix_kernels.mcmc.starts import place_starts
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import LOG_CUMULATIVE
 
-#: Past this many relabellings, a chain keeps to the one that it starts in.
-MAX_RELABELLINGS = 120
-#: Rows of eight that one kernel call may evaluate, so that it ends soon enough for Ctrl-C.
-ROWS_PER_CALL = 2_000_000
-#: Past this many rows, a data set is pooled, which takes an eighth of the memory.
-MAX_UNPOOLED_ROWS = 4096
-# A mode is a spike if its precision is so many times what all the failures could give a component as wide as they are.
+#: A mode is a spike if its precision is so many times what all the failures could give a component as wide as they are.
 _SPIKE = 1e5
+#: A start on a parameter's edge is moved to so far below the usual one, in the log, since no posterior peaks at log 0.
+_NEAR_EDGE = -6.0
+#: An anchor lies so many standard deviations from the failures' mean, towards the end with the most cumulative hazard.
+_ANCHOR_SHIFT = 0.7
 
 
-def lane_block(model: Model, block: Block, batch: int, lane: int) -> Block:
-    """Return one data set of a block, in every lane and without padding."""
-    segments = {}
-    for kind, label in np.argwhere(block.lengths[batch]).tolist() or [(FAILURES, 0)]:
-        log_time, weight = (column[slice(*block.segments[batch, kind, label]), lane] for column in block[:2])
-        kept = np.repeat(weight[:: rows_per_unit(kind)] != 0, rows_per_unit(kind))
-        segments[kind, label] = tuple(column[None, kept, None].repeat(WIDTH, axis=2) for column in (log_time, weight))
-    return assembled(model, segments)
+class Outline(NamedTuple):
+    """Some failures' number, and the mean and the variance of their log times."""
+
+    units: Floats
+    mean: Floats
+    variance: Floats
 
 
-@lru_cache(maxsize=256)
-def relabellings(model: Model, groups: Groups) -> Floats:
-    """Return the matrices [P, D, D] that relabel positions within groups. The first changes nothing."""
-    size, n, matrices = len(model.parameters), len(model.components), []
-    if math.prod(math.factorial(len(group)) for group in groups) > MAX_RELABELLINGS:
-        groups = ()
-    unit, members, own = np.eye(size + 1, size), [j for group in groups for j in group], spans(model)
-    for orders in itertools.product(*map(itertools.permutations, groups)):
-        source = dict(enumerate(range(n))) | dict(zip(members, itertools.chain(*orders)))
-        rows = [unit[i] for j in range(n) for i in own[source[j]]]
-        last = model._sticks + source[n - 1]
-        matrices.append(rows + [unit[model._sticks + source[j]] - unit[last] for j in range(size - model._sticks)])
-    return np.array(matrices)
+@np.errstate(invalid="ignore", divide="ignore")
+def _outline(sums: Floats, latest: Floats, otherwise: Outline) -> Outline:
+    """`sums` [batches, 3, 8] are as `place_starts` gives them."""
+    units, first, second = sums.swapaxes(0, 1)
+    mean = first / units
+    variance = second / units - mean**2
+    return Outline(
+        np.where(units > 0, units, otherwise.units),
+        np.where(units > 0, latest + mean, otherwise.mean),
+        np.where(variance > 1e-14 * mean**2, variance, otherwise.variance),
+    )
 
 
-def _gamma_like(prior: priors.Prior | None) -> tuple[float, float]:
-    """Return the shape, and the log of the rate, of a Gamma much like the prior."""
+def _typical(prior: priors.Prior | None, real: bool) -> tuple[float, float]:
+    """Return a value that the prior favours, or NaN; and the log of the rate of a Gamma that is much like it."""
     match prior:
-        case priors.Gamma(shape, rate):
-            return shape, math.log(rate) if rate else -math.inf
+        case priors.Gamma(shape, rate) if rate:
+            return max(shape, 0.5) / rate, math.log(rate)
+        case priors.InverseGamma(shape, scale):
+            return scale / max(shape, 0.5), -math.inf
         case priors.LogNormal(mu, sigma):
             # A wide one's upper tail pulls far more weakly than any Gamma's.
-            return sigma**-2, -2 * math.log(sigma) - mu - 4 * sigma**2
+            return math.exp(min(mu, 700)), -2 * math.log(sigma) - mu - 4 * sigma**2
         case priors.Normal(mean, sd):
-            return 1 + (max(mean, 0) / sd) ** 2, math.log1p((max(mean, 0) / sd) ** 2) - math.log(max(mean, sd))
-    return 0.0, -math.inf
+            log_rate = math.log1p((max(mean, 0) / sd) ** 2) - math.log(max(mean, sd))
+            return mean if real else max(mean, sd), log_rate
+    return math.nan, -math.inf
 
 
-class Landscape:
-    """A posterior over positions; see `posterior_density`.
+def _shear(model: Model, prior: JointPrior, packed: records.Model, outlines: list[Outline]) -> tuple[Floats, Floats]:
+    """Return anchors and log offsets [batches, K, 8] that mimic λ's conditional rate: the prior's rate + Σ h."""
+    anchor, log_offset = np.zeros((2, len(outlines[0].mean), len(outlines), WIDTH))
+    for j, (family, (units, mean, variance)) in enumerate(zip(model.components, outlines)):
+        if (conjugate := packed.components[j]["conjugate"]) >= 0:
+            time = mean + (-_ANCHOR_SHIFT if family.formula.reversed else _ANCHOR_SHIFT) * np.sqrt(variance)
+            inside = (packed.components[j]["log_lower"] < time) & (time < packed.components[j]["log_upper"])
+            anchor[:, j] = np.where(inside, time, mean)
+            if model.domains[conjugate] == "real":  # the intercept of a regression, whose prior is on log λ
+                log_offset[:, j] = -math.inf
+            else:
+                log_offset[:, j] = _typical(prior.each[conjugate], False)[1] - np.log(units)
+    return anchor, log_offset
 
-    Attributes
-    ----------
-    labelled
-        For each component, whether any failure carries its label.
-    mirrors
-        The `relabellings` that leave the posterior as it is.
-    cost
-        The rows of eight that a batch of eight positions takes.
-    spiked
-        Whether a spike on tied times has been met.
-    latest
-        A log time near the end of the test.
+
+@np.errstate(all="ignore")
+def _fallbacks(tails: Tails) -> Floats:
+    """Return two more starts [batches, 2, D, 8], for where those from the data have no density.
+
+    At the first no hazard overflows, and the second is that with the values that the prior favours.
     """
+    model, values = tails.model, tails.model._values(tails.origin.swapaxes(0, 1))
+    for i, (prior, domain) in enumerate(zip(tails.prior.each, model.domains)):
+        if not math.isnan(value := _typical(prior, domain == "real")[0]):
+            values[i] = value
+    return np.stack([tails.origin, model._coordinates(values).swapaxes(0, 1)], axis=1)
 
-    def __init__(self, model: Model, prior: JointPrior, block: Block) -> None:
-        self.model, self.prior, self.size, self.spiked = model, prior, len(model.parameters), False
-        n, lengths = len(model.components), block.lengths[0]
-        self._failures = [self._times(block, label) for label in range(n + 1)]
-        self.labelled = tuple(len(times) > 0 for times, _ in self._failures[:n])
-        self.mirrors = relabellings(model, alike(model, self.labelled, prior))
-        self.cost = int(lengths.sum() + n * (lengths.sum() - lengths[FAILURES, :n].sum()) + 8 * n) * (
-            WIDTH if block.pooled else 1
-        )
-        survivors = slice(*block.segments[0, SURVIVORS, UNLABELLED])
-        latest = float(block.log_time[survivors][block.weight[survivors] > 0].max(initial=-np.inf))
-        times, counts = map(np.concatenate, zip(*self._failures))
-        whole = self._outline(times, counts, (latest if latest > -1e3 else 0.0, 1.0, 1.0))
-        self._outlines = [self._outline(*own, whole) for own in self._failures[:n]] if n > 1 else [whole]
-        self.latest = max(latest, whole[0])
-        packed = likelihood_model(model, 0, frozenset([LOG_CUMULATIVE] * any(f.conjugate for f in model.components)))
-        shear = self._shear(packed.components["conjugate"].tolist())
-        self.density = Density(packed, block, prior.terms(model, True), *shear)
 
-    @staticmethod
-    def _times(block: Block, label: int) -> tuple[Floats, Floats]:
-        """Return the log times and the counts of a label's failures; an interval gives its middle."""
-        exact, interval = (slice(*block.segments[0, kind, label]) for kind in (FAILURES, INTERVALS))
-        lanes = WIDTH if block.pooled else 1
-        y, count = (column[exact, :lanes] for column in block[:2])
-        if interval.stop > interval.start:
-            ends, more = (column[interval, :lanes] for column in block[:2])
-            y, count = np.append(y, np.logaddexp(ends[::2], ends[1::2]) - math.log(2)), np.append(count, more[::2])
-        present = (count > 0) & (y > -1e3)
-        return y[present], count[present]
+def _tied(block: Block) -> Flags:
+    """Whether any unlabelled failures are at exactly the same time."""
+    first, stop = block.segments[:, FAILURES, UNLABELLED].T[..., None]
+    rows = first + np.arange((stop - first).max())
+    weight = np.where((rows < stop)[..., None], block.weight.take(rows, axis=0, mode="clip"), 0)
+    times = np.where(weight > 0, block.log_time.take(rows, axis=0, mode="clip"), math.nan)
+    if block.pooled:
+        weight, times = weight.reshape(1, -1, 1), times.reshape(1, -1, 1)
+    return np.asarray((weight > 1).any(axis=1) | (np.diff(np.sort(times, axis=1), axis=1) == 0).any(axis=1))
 
-    @staticmethod
-    def _outline(y: Floats, count: Floats, otherwise: tuple[float, float, float]) -> tuple[float, float, float]:
-        """Return the mean, the standard deviation and the number of some failures' log times."""
-        if not len(y):
-            return otherwise
-        units = float(count.sum())
-        mean = float((count * y).sum()) / units
-        return mean, math.sqrt((count * (y - mean) ** 2).sum() / units) if np.ptp(y) else otherwise[1], units
 
-    def _shear(self, conjugates: list[int]) -> tuple[Floats, Floats]:
-        """Mimic λ's conditional rate, the prior's rate + Σ h, of which the far end of the times has the most."""
-        anchor, log_offset = np.zeros((len(conjugates), WIDTH)), np.zeros(len(conjugates))
-        for j, (family, (mean, sd, units)) in enumerate(zip(self.model.components, self._outlines)):
-            if conjugates[j] >= 0:
-                lower, upper = family.formula.log_support
-                time = mean + (-0.7 if family.formula.reversed else 0.7) * sd
-                anchor[j] = time if lower < time < upper else mean
-                log_offset[j] = _gamma_like(self.prior.each[conjugates[j]])[1] - math.log(units)
-        return anchor, log_offset
-
-    def is_spike(self, precision: Floats) -> Flags:
-        """Whether modes of these precisions [n, D, D] have a component that sits on tied, unlabelled failures."""
-        (y, count), sd = self._failures[-1], max(sd for _, sd, _ in self._outlines)
-        sharp = precision.diagonal(axis1=1, axis2=2).max(axis=1) * sd**2 > _SPIKE * count.sum()
-        return sharp & (sharp.any() and len(np.unique(y)) < count.sum())
-
-    def evaluate(self, z: Floats) -> tuple[Floats, Floats]:
-        """Return the log densities [n, 8] and the coordinates of positions [n, D, 8]."""
-        values, u, chunk = np.empty((len(z), WIDTH)), np.empty_like(z), 1 + ROWS_PER_CALL // self.cost
-        for i in range(0, len(z), chunk):
-            evaluate_density(self.density, z[i : i + chunk], u[i : i + chunk], values[i : i + chunk])
-        return values, u
-
-    def starts(self, rng: np.random.Generator) -> Floats:
-        """Return scattered positions [n, D] to seek modes from, more of them where unlabelled failures make many."""
-        model, n, (y, count) = self.model, len(self.model.components), self._failures[-1]
-        mixed = len(y) > 0 and sum(not family.never_fails for family in model.components) > 1
-        shape = (n, min(3 * n, 8) if mixed else 1, WIDTH)
-        location, spread, _ = np.array(self._outlines).T[..., None, None] + np.zeros(shape)
-        if mixed:
-            location = rng.choice(y, shape, p=count / count.sum())
-            spread *= np.exp(rng.uniform(-2, 0.3, shape))
-        # The survivors may be any component's, and may come so late that a start among the failures overflows.
-        late = rng.random(shape) < 0.2 if n > 1 else np.isin(np.arange(WIDTH), (5, 6))
-        location = np.where(late, self.latest, location)
-        u = placed(model, location, np.log(spread), np.log(abs(location).max(axis=0) + 2 * spread.max(axis=0)))
-        scatter = np.array([{"nonnegative": 2.0, "real": spread.min()}.get(name, 0.6) for name in model.domains])
-        conjugates = [i for i in self.density.model.components["conjugate"] if i >= 0]
-        z = u + scatter[:, None] * rng.standard_normal(u.shape) * (np.arange(WIDTH) > 0)
-        # Where the prior and the data are far apart, the data's starts may have no density.
-        for i, (form, a, b, _) in enumerate(self.density.prior[: model._sticks].tolist()):
-            if b > 0:
-                centres = (math.log(max(a, 0.5) / b), a, math.log(max(a, b**-0.5)))
-                z[-1, i, -1] = u[-1, i, -1] = centres[form]
-        if conjugates:
-            z[:, conjugates] += (u - self.evaluate(u)[1])[:, conjugates]
-        return z.transpose(0, 2, 1).reshape(-1, self.size)
+def posteriors_of(
+    tails: Tails, block: Block, labelled: tuple[bool, ...], switches: Floats
+) -> tuple[Posteriors, Floats]:
+    """Return the posteriors, and each data set's last log time. `block` has the data of `tails`, pooled or not."""
+    model, prior, lengths = tails.model, tails.prior, block.lengths
+    n, size, batches = len(model.components), len(model.parameters), block.batches
+    conjugate = any(family.conjugate in family.parameters for family in model.components)
+    packed = likelihood_model(model, 0, frozenset([LOG_CUMULATIVE] * conjugate))
+    curved = climbing_model(model, simple=n == 1 and not lengths[:, INTERVALS:].any())
+    unlabelled = bool(lengths[:, (FAILURES, INTERVALS), UNLABELLED].any())
+    plan = start_plan(model, unlabelled, any(labelled), True)
+    plan = plan._replace(offset=np.maximum(plan.offset, _NEAR_EDGE))
+    usual, sums = np.empty((batches, plan.usual, size, WIDTH)), np.empty((batches, n + 1, 3, WIDTH))
+    place_starts(curved, block, plan, usual, sums, latest := np.empty((batches, WIDTH)))
+    starts = np.concatenate([usual, _fallbacks(tails)], axis=1).transpose(0, 3, 1, 2)
+    whole = _outline(sums.sum(axis=1), latest, Outline(np.ones(()), latest, np.ones(())))
+    shear = _shear(model, prior, packed, [_outline(sums[:, j], latest, whole) for j in range(n)])
+    spike = whole.variance / (_SPIKE * whole.units) * (unlabelled and _tied(block))
+    posteriors = Posteriors(
+        packed,
+        curved,
+        prior.terms(model, True),
+        block,
+        *shear,
+        np.ascontiguousarray(starts).reshape(batches * WIDTH, -1, size),
+        whole.units.ravel(),
+        spike.ravel(),
+        switches,
+        np.zeros(1, np.int64),
+    )
+    return posteriors, latest.ravel()

@@ -13,29 +13,32 @@ from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixError, FastmixWarning, NoEstimateError
 from fastmix.extras import require
-from fastmix.inference.blocks import pack
+from fastmix.inference.blocks import labelled, pack
 from fastmix.inference.checks import propriety
 from fastmix.inference.checks.moments import exponential_caveat
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.mcmc import diagnostics
-from fastmix.inference.mcmc.landscape import MAX_UNPOOLED_ROWS, Landscape
+from fastmix.inference.mcmc.plan import checked_plan
 from fastmix.inference.mcmc.prediction import DrawnPredictive
-from fastmix.inference.mcmc.samplers import checked_plan
-from fastmix.inference.mcmc.sampling import sample, unswitch
+from fastmix.inference.mcmc.sampling import sample
 from fastmix.inference.mcmc.solution import Drawn
+from fastmix.inference.ordering import alike
 from fastmix.inference.posterior import Posterior
 from fastmix.inference.predictive import Predictive
 from fastmix.machine import cores
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, is_real, values_at
+from fastmix.quantities import Estimand, is_real
 from fastmix.questions import Question
+from fastmix_kernels.mcmc.records import NO_DENSITY, SPIKED
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
-from fastmix_kernels.runtime.lanes import WIDTH
 
 #: Where the quick estimate of the ESS is below this, the diagnostics are worked out at once, to warn if need be.
-_SUSPECT_ESS = 4 * diagnostics.LEAST_ESS
+#: Chains that differ just enough for an R-hat of 1.01 have a quick estimate of about 2,000, or 100 for each.
+_SUSPECT_ESS, _SUSPECT_ESS_EACH = 4000, 200
+#: Past this many rows, a data set is pooled, which takes an eighth of the memory.
+_MAX_UNPOOLED_ROWS = 4096
 _SPIKED = (
     "The posterior has spikes where a component collapses onto tied times. The chains start away from them, and may "
     "miss them or be caught in one. If the times were rounded, give each as an interval; or give the shapes a prior "
@@ -44,7 +47,7 @@ _SPIKED = (
 
 
 class McmcPosterior(Posterior):
-    """A posterior as draws from Markov chains. The samplers tune themselves, and no draw of the warm-up is kept.
+    """A posterior as draws from Markov chains. Each finds the modes and tunes itself, and keeps no draw of its warm-up.
 
     Parameters
     ----------
@@ -58,6 +61,7 @@ class McmcPosterior(Posterior):
     """
 
     method = "mcmc"
+    _solution: Drawn
 
     def __init__(
         self,
@@ -72,30 +76,28 @@ class McmcPosterior(Posterior):
     ) -> None:
         super().__init__(model, data, prior)
         self._plan = checked_plan(len(model.parameters), draws, chains, sampler)
-        rng, pooled = np.random.default_rng(spelling.whole("seed", seed)), pack(model, data)
+        origin, pooled = np.random.SeedSequence(spelling.whole("seed", seed)), pack(model, data)
         tails = Tails(model, prior, pooled)
         propriety.refuse_improper(tails)
-        small = pooled.log_time.size <= MAX_UNPOOLED_ROWS
-        landscape = Landscape(model, prior, pack(model, data, pooled=False) if small else pooled)
-        if (sampled := sample(landscape, self._plan, rng, cores())) is None:
+        block = pack(model, data, pooled=False) if pooled.log_time.size <= _MAX_UNPOOLED_ROWS else pooled
+        sampled = sample(tails, block, labelled(pooled), self._plan, origin, np.ones(1, bool), cores())
+        if sampled.ending[0] == NO_DENSITY:
             raise NoEstimateError(
                 f"The posterior density of {', '.join(model.parameters)} is 0 wherever it was tried: the prior and the "
                 "data are too far apart. Check that the prior suits the unit of time."
             )
-        u = sampled.u
-        if landscape.spiked:
+        if sampled.ending[0] == SPIKED:
             warnings.warn(_SPIKED, FastmixWarning, stacklevel=3)
-        self._ordered = unswitch(landscape, u, follow_prior=True)
-        self._u, self._latest = u, landscape.latest
-        self._solution = Drawn(tails, np.full((1, WIDTH), -1), {(0, 0): (self._flat, self._latest)})
-        suspect = not sampled.rough_ess >= max(_SUSPECT_ESS, 200 * self._plan.chains)
+        self._ordered, self._latest = alike(model, labelled(pooled)), sampled.latest[0]
+        self._solution = Drawn(tails, sampled, np.full(1, -1))
+        suspect = not sampled.rough_ess[0] >= max(_SUSPECT_ESS, _SUSPECT_ESS_EACH * self._plan.chains)
         if suspect and (complaint := self._complaint()):
             warnings.warn(complaint, FastmixWarning, stacklevel=3)
 
     @cached_property
     def draws(self) -> dict[str, Floats]:
         """Each parameter's draws [chains, draws]."""
-        return dict(zip(self.model.parameters, self.model._values(self._u)))
+        return dict(zip(self.model.parameters, self.model._values(self._solution.coordinates(0))))
 
     @cached_property
     def ess(self) -> dict[str, float]:
@@ -137,15 +139,6 @@ class McmcPosterior(Posterior):
             notes.append(f"Components {' and '.join(str(j + 1) for j in group)} are told apart by their medians.")
         return notes + list(filter(None, [self._complaint()]))
 
-    @cached_property
-    def _flat(self) -> Floats:
-        return self._u.reshape(len(self._u), -1)
-
-    def _values(self, estimand: Estimand) -> Floats:
-        return (
-            self.draws[estimand].ravel() if isinstance(estimand, str) else values_at(self.model, estimand, self._flat)
-        )
-
     def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
         if code == reasons.DOMINATED:
             return NoEstimateError(
@@ -158,13 +151,15 @@ class McmcPosterior(Posterior):
         return exponential_caveat(self.model, self._prior, question, estimand)
 
     def _predict(self, s: int, m: int) -> Predictive:
-        return DrawnPredictive(self.model, self._flat, self._latest, s, m)
+        return DrawnPredictive(
+            self.model, self._solution.coordinates(0).reshape(len(self.model.parameters), -1), self._latest, s, m
+        )
 
     def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
         """A smoothed histogram: of the logs, where the values spread over decades."""
         from scipy.ndimage import gaussian_filter1d
 
-        values = self._values(estimand)
+        values = self._solution.values(estimand)[0]
         finite = values[np.isfinite(values)]
         low, high = np.quantile(finite, [0.001, 0.999]) if len(finite) else (0, 0)
         if not high > low:

@@ -1,74 +1,117 @@
-"""From a posterior to its draws: find the modes, tune a proposal, run the chains, and undo label switching."""
+"""From a block's posteriors to their draws. A single fit is a block of one."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.inference.mcmc import diagnostics
-from fastmix.inference.mcmc.landscape import Landscape, relabellings
-from fastmix.inference.mcmc.modes import Modes, climb
-from fastmix.inference.mcmc.ridges import first_parts
-from fastmix.inference.mcmc.samplers import Plan, run_chains
-from fastmix.inference.mcmc.tuning import tune
-from fastmix.inference.ordering import Groups, alike, median_order, reorder
-from fastmix.models.functions import to_lanes
-from fastmix_kernels.runtime.arrays import Floats
+from fastmix.inference.checks.tails import Tails
+from fastmix.inference.mcmc.labels import symmetries, unswitch
+from fastmix.inference.mcmc.landscape import posteriors_of
+from fastmix.inference.mcmc.plan import Plan
+from fastmix.inference.mcmc.workspace import workspace
+from fastmix.inference.stopping import checkpoint
+from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.mcmc.diagnostics import rough_sizes
+from fastmix_kernels.mcmc.gibbs import run_gibbs
+from fastmix_kernels.mcmc.independence import run_independence
+from fastmix_kernels.mcmc.records import NO_DENSITY, Chains, Posteriors
+from fastmix_kernels.runtime.arrays import Flags, Floats, Integers
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.stack import with_room
 
-#: Independence chains whose ESS is below this share of their draws are thrown away, and the tuning tries harder.
-_POOR, _EFFORTS = 0.05, (1, 8, 25)
-#: A difference in mean rank that overrules the order of the medians: four draws in five.
-_CLEAR = 0.6
+#: Chains that take fewer terms of the likelihood than this end within milliseconds, so no thread is started for them.
+_BRIEF = 2_000_000
+#: What a draw costs beyond its likelihood, in such terms; and what a warm-up costs, in draws.
+_DRAW_TERMS, _WARM_UP_DRAWS = 40, 1000
+_SECONDS_BETWEEN_CHECKS = 0.05
 
 
 class Sampled(NamedTuple):
-    u: Floats  # [D, chains, draws]
-    rough_ess: float  # the least
+    """The draws of a block's data sets, and for each data set:"""
+
+    chains: Chains
+    ending: Integers  # the worst of its chains'
+    rough_ess: Floats  # the least over the parameters
+    latest: Floats  # its last log time
 
 
-def _modes(landscape: Landscape, rng: np.random.Generator) -> Modes:
-    modes = climb(landscape, landscape.starts(rng))
-    # Where only the prior tells components apart, each mode has near twins with the labels switched.
-    switches = relabellings(landscape.model, alike(landscape.model, landscape.labelled))
-    if len(modes.z) and len(switches) > len(landscape.mirrors):
-        twins = (modes.z[:2] @ switches[1:].transpose(0, 2, 1)).reshape(-1, landscape.size)
-        modes = climb(landscape, np.concatenate([modes.z, twins]))
-    return modes
+def _independence_jobs(block: Block, wanted: Flags, chains: int, single: bool) -> Integers:
+    return np.ascontiguousarray(np.argwhere(wanted[:, None].repeat(chains, axis=1)))
 
 
-def sample(landscape: Landscape, plan: Plan, rng: np.random.Generator, threads: int) -> Sampled | None:
-    """Return the draws, or None if no point with any density was found."""
-    modes = _modes(landscape, rng)
-    if not len(modes.z):
-        return None
-    with np.errstate(all="ignore"):
-        parts = first_parts(landscape, modes)
-        for effort in _EFFORTS:
-            tuned = tune(landscape, parts, plan.draws * plan.chains, effort, rng)
-            parts, u = tuned.parts, run_chains(landscape, tuned, plan, rng, threads)
-            ess = diagnostics.rough_ess(u).min()
-            if plan.sampler == "gibbs" or ess > _POOR * u[0].size:
-                break
-        landscape.spiked |= bool(landscape.is_spike(1 / parts.scale[:-1]).any())
-    return Sampled(u, ess)
+def _gibbs_jobs(block: Block, wanted: Flags, chains: int, single: bool) -> Integers:
+    """Make teams of eight chains: of a single data set, or the same chain of each data set in a batch."""
+    if single:
+        # A pooled block is evaluated for one lane after another, so its chains may as well go to different threads.
+        chain = np.arange(chains)[:, None] + np.arange(WIDTH) * chains
+        chain = chain if block.pooled else np.arange(-(-chains // WIDTH) * WIDTH).reshape(-1, WIDTH)
+        return np.stack([np.where((chain < chains) & wanted[0], 0, -1), chain], axis=-1)
+    index = np.full(block.batches * WIDTH, -1)
+    index[: len(wanted)][wanted] = np.flatnonzero(wanted)
+    jobs = np.broadcast_arrays(index.reshape(-1, 1, WIDTH), np.arange(chains)[:, None])
+    return np.stack(jobs, axis=-1).reshape(-1, WIDTH, 2)
 
 
-def unswitch(landscape: Landscape, u: Floats, follow_prior: bool) -> Groups:
-    """Put alike components in order of their medians in every draw, and return the groups of them.
+_SAMPLERS = {"independence": (run_independence, _independence_jobs), "gibbs": (run_gibbs, _gibbs_jobs)}
 
-    With `follow_prior`, components whose priors differ take another order if the draws clearly favour it.
+
+def _run(
+    kernel: Callable[..., None], posteriors: Posteriors, mirrors: Floats, chains: Chains, jobs: Integers, threads: int
+) -> None:
+    """Run the jobs. Long ones go to other threads, while this one looks out for Ctrl-C and then tells them to stop."""
+    block, work, run = posteriors.block, workspace(posteriors, mirrors), partial(with_room, mirrors.shape[1], kernel)
+    terms = len(work.block.log_time) * (WIDTH if block.pooled else 1) * len(work.anchor) + _DRAW_TERMS
+    if chains.ending.size * (chains.draws + _WARM_UP_DRAWS) * terms < _BRIEF or not len(jobs):
+        run(posteriors, chains, work, jobs)
+        return
+    kernel(posteriors, chains, work, jobs[:0])  # which compiles it, in the thread that can be interrupted
+    shares = np.array_split(jobs, min(threads, len(jobs)))
+    spaces = [work, *(workspace(posteriors, mirrors) for _ in shares[1:])]
+    with ThreadPoolExecutor(len(shares)) as pool:
+        try:
+            running = [pool.submit(run, posteriors, chains, *task) for task in zip(spaces, shares)]
+            while wait(running, _SECONDS_BETWEEN_CHECKS).not_done:
+                checkpoint()
+        finally:
+            posteriors.stop[0] = 1
+    for future in running:
+        future.result()
+
+
+def sample(
+    tails: Tails,
+    block: Block,
+    labelled: tuple[bool, ...],
+    plan: Plan,
+    origin: np.random.SeedSequence,
+    wanted: Flags,
+    threads: int = 1,
+) -> Sampled:
+    """Run the chains of a block's first data sets, where they are `wanted`, and put alike components in order.
+
+    Parameters
+    ----------
+    tails
+        The posteriors. If its block is pooled this is a single fit, whose prior may then settle the components' order.
+    block
+        The same data: that block itself, or its one data set whole in every lane.
+    labelled
+        For each component, whether failures carry its label.
+    origin
+        For `Plan.seeds`.
     """
-    model = landscape.model
-    groups, same = (alike(model, landscape.labelled, prior) for prior in (None, landscape.prior))
-    if groups:
-        lanes = to_lanes(u.reshape(len(u), -1))
-        for members in groups:
-            order = median_order(model, members, lanes)
-            if follow_prior and members not in same:
-                mean_rank = order.argsort(axis=0).mean(axis=(1, 2))
-                for twins in (group for group in same if group[0] in members):
-                    places = [members.index(j) for j in twins]
-                    mean_rank[places] = np.sort(mean_rank[places])
-                order = order[(mean_rank + _CLEAR * np.arange(len(members))).argsort(kind="stable").argsort()]
-            reorder(model, members, order, lanes)
-        u[:] = lanes.transpose(1, 0, 2).reshape(len(u), -1)[:, : u[0].size].reshape(u.shape)
-    return groups
+    model, single, n = tails.model, tails.block.pooled, len(wanted)
+    size, cells, (kernel, jobs) = len(model.parameters), -(-plan.draws // WIDTH), _SAMPLERS[plan.sampler]
+    mirrors, switches = symmetries(model, tails.prior, labelled)
+    posteriors, latest = posteriors_of(tails, block, labelled, switches)
+    u, age = np.zeros((n, plan.chains, cells, size, WIDTH)), np.zeros((n, plan.chains, cells, WIDTH))
+    chains = Chains(plan.draws, plan.seeds(origin, n), u, age, np.full((n, plan.chains), NO_DENSITY))
+    _run(kernel, posteriors, mirrors, chains, jobs(block, wanted, plan.chains, single), threads)
+    if last := plan.draws % WIDTH:
+        u[:, :, -1, :, last:] = u[:, :, -1, :, last - 1 : last]
+    unswitch(model, labelled, u.reshape(-1, size, WIDTH), tails.prior if single else None)
+    rough_sizes(u, plan.draws, rough_ess := np.empty(n))
+    return Sampled(chains, chains.ending.max(axis=1), rough_ess, latest[:n])

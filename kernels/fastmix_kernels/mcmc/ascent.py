@@ -1,120 +1,122 @@
-"""Newton's method on a posterior density, eight searches at a time, each with one position held if it likes.
-
-Derivatives are central differences, with steps of a small part of each position's conditional standard deviation. That
-is accurate enough to shape a proposal, and needs none of the slots with derivatives.
-"""
+"""Newton's method on a posterior density, eight searches at a time, each with one position held if it likes."""
 
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.likelihood.posterior_density import Density, log_density
+from fastmix_kernels.likelihood.records import Model
 from fastmix_kernels.maths.cholesky import factorise, solve
-from fastmix_kernels.maths.elementary import log, sqrt
-from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, where
+from fastmix_kernels.maths.elementary import log
+from fastmix_kernels.mcmc.positions import Density, derivatives, log_densities
+from fastmix_kernels.runtime.compiler import inline, inner
+from fastmix_kernels.runtime.lanes import Lanes, Mask, maximum, some, splat, where
 from fastmix_kernels.runtime.vectors import Vectors, scratch
 
-#: The rows of `Searches.state`: 1 while it still moves; the position held, or -1; the log density; and the log of
-#: the volume under a Gaussian of that precision and height 1, but for a constant.
-MOVING, HELD, VALUE, LOG_VOLUME, N_STATES = range(5)
+#: Where the density is flat, a standard deviation must still be finite. It is at most this, or the position's own
+#: size if that is larger; and a step is at most a quarter of the same.
+_REACH = 10.0
+#: A matrix counts as positive definite if no pivot is less than this share of its diagonal entry.
+_LEAST_PIVOT = 1e-9
+_MAX_TRIALS = 8
 
 
 class Searches(NamedTuple):
-    z: Vectors  # [batches, D, 8]
-    spacing: Vectors  # [batches, D, 8]: of the differences
-    precision: Vectors  # [batches, D, D, 8]: minus the curvature, made positive definite; the identity where held
-    state: Vectors  # [batches, N_STATES, 8]
+    """Points at which searches stand, and the shape of the density there."""
+
+    z: Vectors  # [n, D, 8]
+    value: Vectors  # [n, 8]: the log density; -inf where there is no search
+    covariance: Vectors  # [n, D, D, 8]: the inverse of the precision
+    precision: Vectors  # [D, D, 8]: of the batch last climbed: minus the curvature, made positive definite
+    work: Vectors  # [D, D, 8]
+
+
+@inline
+def _take_precision(
+    z: Vectors, moving: Mask, held: Lanes, gradient: Vectors, information: Vectors, out: Vectors
+) -> None:
+    """Copy the moving lanes' information. A position that is held, or whose derivatives overflow, gets the identity."""
+    check = splat(0)
+    for a in range(len(z)):
+        check += gradient[a] + information[a, a]
+    sound = abs(check) < math.inf
+    for a in range(len(z)):
+        free, reach = sound & (held != a), maximum(abs(z[a]), _REACH)
+        gradient[a] = where(moving & free, gradient[a], 0)
+        out[a, a] = where(moving, where(free, abs(information[a, a]) + 1 / (reach * reach), 1), out[a, a])
+        for b in range(a):
+            out[a, b] = out[b, a] = where(moving, where(free & (held != b), information[a, b], 0), out[a, b])
+
+
+@inline
+def _make_definite(precision: Vectors, factor: Vectors) -> None:
+    """Raise the diagonal, where need be, until the matrix is positive definite; and factorise it."""
+    damping = splat(0)
+    for _ in range(40):
+        failed = factorise(precision, damping, factor) < _LEAST_PIVOT
+        if not some(failed):
+            break
+        damping = where(failed, maximum(4 * damping, 1e-3), damping)
+    if some(damping > 0):
+        # Just enough damping would leave the matrix all but singular.
+        for a in range(len(precision)):
+            precision[a, a] *= 1 + 2 * damping
+        factorise(precision, splat(0), factor)
 
 
 @inner
-def _differences(density: Density, z: Vectors, spacing: Vectors, value: Lanes, slope: Vectors, matrix: Vectors) -> None:
-    """Store the gradient, and the lower triangle of minus the curvature."""
-    trial, u = scratch(len(z)), scratch(len(z))
-    for i in range(len(z)):
-        for j in range(i, -1, -1):
-            bend, difference = 2 * value, splat(0)
-            for sign in range(-1, 2, 2):
-                for k in range(len(z)):
-                    trial[k] = z[k] + (sign if k in (i, j) else 0) * spacing[k]
-                found = log_density(density, trial, u)
-                bend, difference = bend - found, difference + sign * found
-            first, second = spacing[i], spacing[j]
-            if i == j:
-                slope[i] = difference / (2 * first)
-            else:
-                bend = 0.5 * (bend - matrix[i, i] * first * first - matrix[j, j] * second * second)
-            matrix[i, j] = bend / (first * second)
-
-
-@inner
-def _line_search(density: Density, z: Vectors, step: Vectors, value: Lanes, promise: Lanes) -> Lanes:
-    """Move along `step` where it `promise`s a gain, further or less far as pays; return the new values."""
-    trial, u = scratch(len(z)), scratch(len(z))
+def _line_search(density: Density, z: Vectors, step: Vectors, value: Lanes, promise: Lanes, tolerance: float) -> Lanes:
+    """Move along `step`, on which the slope is `promise`, further or less far as pays; return the new values."""
+    trial, u, found = scratch(1, len(z)), scratch(1, len(z)), scratch(1)
     length, best, start, trying = splat(1), splat(0), value, promise > 0
-    for _ in range(6):
+    for _ in range(_MAX_TRIALS):
         if not some(trying):
             break
-        for i in range(len(z)):
-            trial[i] = z[i] + length * step[i]
-        found = log_density(density, trial, u)
-        better = trying & (found > value)
-        value, best = where(better, found, value), where(better, length, best)
+        for a in range(len(z)):
+            trial[0, a] = z[a] + length * step[a]
+        log_densities(density, trial, trying, u, found)
+        better = trying & (found[0] > value)
+        value, best = where(better, found[0], value), where(better, length, best)
+        # A parabola would give half of the promise. More than that shows a wall that flattens, like an exponential.
         further = better & (length >= 1) & (length < 6) & (value - start > 0.6 * promise) & (promise > 0.2)
-        trying &= further | ((best == 0) & (promise * length > 1e-3))
+        trying &= further | ((best == 0) & (promise * length > tolerance))
         length *= where(further, splat(2.5), 0.25)
-    for i in range(len(z)):
-        z[i] += where(best > 0, best * step[i], 0)
+    for a in range(len(z)):
+        z[a] += where(best > 0, best * step[a], 0)
     return value
 
 
-@kernel
-def ascend(density: Density, searches: Searches, steps: int, tolerance: float) -> None:
-    """Take up to so many steps. A search stops moving once a step gains less than `tolerance`."""
-    size = searches.z.shape[1]
-    step, factor = scratch(size), scratch(size, size)
-    for batch in range(len(searches.z)):
-        z, spacing, matrix = searches.z[batch], searches.spacing[batch], searches.precision[batch]
-        value, held = log_density(density, z, step), searches.state[batch, HELD]
-        moving = (searches.state[batch, MOVING] > 0) & (value > -1e200)
-        for _ in range(steps):
-            if not some(moving):
-                break
-            _differences(density, z, spacing, value, step, matrix)
-            check, fitting, part = splat(0), moving, sqrt(maximum(1e-9 * abs(value), 1e-3))
-            for i in range(size):
-                for j in range(i + 1):
-                    check += matrix[i, j]
-            sound = abs(check) < math.inf
-            for i in range(size):
-                # Where the density is flat, a step and a part of the proposal must still be of some size.
-                reach, old = maximum(abs(z[i]), 10), spacing[i]
-                entry = where(sound, abs(matrix[i, i]), 1e4 * (part / old) * (part / old)) + 1 / (reach * reach)
-                new = minimum(maximum(part / sqrt(entry), 0.03 * old), 30 * old)
-                fitting &= (held == i) | ((new < 8 * old) & (old < 8 * new))
-                spacing[i] = new
-                step[i] = where(sound & (held != i), step[i], 0)
-                matrix[i, i] = where(held == i, 1, entry)
-                for j in range(i):
-                    matrix[i, j] = where(sound & (held != i) & (held != j), matrix[i, j], 0)
-            damping = splat(0)
-            for _ in range(30):
-                failed = factorise(matrix, damping, factor) < 1e-9
-                if not some(failed):
-                    break
-                damping = where(failed, maximum(4 * damping, 1e-6), damping)
-            # Just enough damping would leave the matrix all but singular.
-            factorise(matrix, 2 * damping, factor)
-            promise, stride, log_volume = solve(factor, step), splat(1), splat(0)
-            for i in range(size):
-                stride = maximum(stride, 4 * abs(step[i]) / maximum(abs(z[i]), 10))
-                log_volume += 0.5 * log(factor[i, i])
-                matrix[i, i] += 2 * damping * matrix[i, i]
-                for j in range(i):
-                    matrix[j, i] = matrix[i, j]
-            for i in range(size):
-                step[i] = step[i] / stride
-            searches.state[batch, LOG_VOLUME] = log_volume
-            before, value = value, _line_search(density, z, step, value, where(moving, promise / stride, 0))
-            moving &= (value - before > tolerance) | ~fitting
-        searches.state[batch, MOVING] = where(moving, splat(1), 0)
-        searches.state[batch, VALUE] = value
+@inner
+def climb(
+    density: Density, curved: Model, searches: Searches, batch: int, held: Lanes, steps: int, tolerance: float
+) -> Lanes:
+    """Move the searches of one batch uphill, with the position `held` kept as it is, until a step gains too little.
+
+    Returns log √det of the covariance, which by Laplace's method turns a log density into a log mass.
+    """
+    z, precision, factor, size = searches.z[batch], searches.precision, searches.work, len(searches.work)
+    step, value = scratch(size), searches.value[batch]
+    moving = value > -math.inf
+    precision[:] = 0
+    for a in range(size):
+        precision[a, a] = 1
+    for _ in range(steps):
+        value = where(moving, derivatives(density, curved, z, moving, step, searches.work), value)
+        moving &= value > -math.inf
+        _take_precision(z, moving, held, step, searches.work, precision)
+        _make_definite(precision, factor)
+        promise, excess = solve(factor, step), splat(1)
+        for a in range(size):
+            excess = maximum(excess, 4 * abs(step[a]) / maximum(abs(z[a]), _REACH))
+        for a in range(size):
+            step[a] /= excess
+        before, value = value, _line_search(density, z, step, value, where(moving, promise / excess, 0), tolerance)
+        moving &= value - before > tolerance
+        if not some(moving):
+            break
+    searches.value[batch], log_volume = value, splat(0)
+    for a in range(size):
+        column = searches.covariance[batch, a]
+        column[:] = 0
+        column[a] = 1
+        solve(factor, column)
+        log_volume += 0.5 * log(factor[a, a])
+    return log_volume

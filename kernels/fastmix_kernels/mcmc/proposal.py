@@ -1,180 +1,199 @@
-"""A mixture of multivariate t distributions: drawing from it, its density, and the sums that fit it to points."""
+"""A mixture of multivariate t distributions: its parts, drawing from it, and its density.
+
+A part with centre μ, scale matrix Σ = R Rᵀ and ν degrees of freedom has, at the distance d = |R⁻¹(z - μ)|, the density
+
+    c(ν) / det R × (1 + d² / ν)^(-(ν + D) / 2).
+
+Every density here is divided by the ordinary parts' c(ν), so such a part's mass is its peak height times det R.
+"""
 
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.maths.elementary import exp, log, sqrt
-from fastmix_kernels.runtime.arrays import Floats
-from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, lane, maximum, splat, total, where
+import numpy as np
+
+from fastmix_kernels.maths.elementary import log, sqrt
+from fastmix_kernels.mcmc.streams import gamma, normals, uniform
+from fastmix_kernels.runtime.arrays import Floats, Integers
+from fastmix_kernels.runtime.compiler import inline, inner
+from fastmix_kernels.runtime.lanes import Lanes, maximum, some, splat, where
 from fastmix_kernels.runtime.vectors import Vectors, scratch
 
-#: The last part guards the tails: it is as wide as all the others together, times this, and has this share.
-GUARD_FREEDOM, _GUARD_WIDTH, _GUARD_SHARE = 2.0, 1.5, 0.02
+#: The first part guards the tails. It is as wide as all the others together, times this, and has this share.
+GUARD, _GUARD_FREEDOM, _GUARD_WIDTH, GUARD_SHARE = 0, 2, 1.5, 0.02
+#: The guard is one of them.
+MAX_PARTS = 25
 
-
-class Parts(NamedTuple):
-    """C parts, and room for the guard."""
-
-    share: Floats  # [C + 1]
-    centre: Floats  # [C + 1, D]
-    scale: Floats  # [C + 1, D, D]: the lower triangles
+PART = np.dtype(
+    [
+        ("log_mass", np.float64),  # of the posterior that it stands for, in any unit
+        ("share", np.float64),  # the same, as a share of all
+        ("chance", np.float64),  # of being drawn from
+        ("log_volume", np.float64),  # log det R
+        ("height", np.float64),  # the chance times the density at the centre, times the guard's det R
+    ]
+)
 
 
 class Proposal(NamedTuple):
-    """Parts made ready for use, the guard among them."""
-
-    cumulative: Floats  # [C + 1]: the shares, summed
-    centre: Floats  # [C + 1, D]
-    root: Floats  # [C + 1, D, D]: the lower triangular R, where the scale matrix is R Rᵀ
-    log_height: Floats  # [C + 1]: the log of the share times the density at the centre
-    mirrors: Floats  # [M, D, D]: the relabellings that leave the posterior as it is; the first changes nothing
-    freedom: float
-
-
-@kernel
-def prepare(parts: Parts, power: float, proposal: Proposal) -> None:
-    """Fill in the guard and the proposal. The shares are raised to `power`, which favours the small ones."""
-    guard, size, summed = len(parts.share) - 1, parts.centre.shape[1], 0.0
-    for a in range(size):
-        parts.centre[guard, a] = 0
-        for c in range(guard):
-            parts.centre[guard, a] += parts.share[c] * parts.centre[c, a]
-        for b in range(a + 1):
-            spread = 0.0
-            for c in range(guard):
-                apart = (parts.centre[c, a] - parts.centre[guard, a]) * (parts.centre[c, b] - parts.centre[guard, b])
-                spread += parts.share[c] * (parts.scale[c, a, b] + apart)
-            parts.scale[guard, a, b] = _GUARD_WIDTH**2 * spread
-    for c in range(guard):
-        summed += parts.share[c] ** power
-    for c in range(guard + 1):
-        share = (1 - _GUARD_SHARE) * parts.share[c] ** power / summed if c < guard else _GUARD_SHARE
-        freedom, root = proposal.freedom if c < guard else GUARD_FREEDOM, proposal.root[c]
-        proposal.cumulative[c] = 1.0 if c == guard else share + (proposal.cumulative[c - 1] if c else 0.0)
-        height = math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2) - size / 2 * math.log(freedom)
-        for a in range(size):
-            proposal.centre[c, a] = parts.centre[c, a]
-            for b in range(a + 1):
-                entry = parts.scale[c, a, b]
-                for k in range(b):
-                    entry -= root[a, k] * root[b, k]
-                root[a, b] = entry / root[b, b] if b < a else math.sqrt(max(entry, 1e-12 * abs(parts.scale[c, a, a])))
-            height -= math.log(root[a, a])
-        proposal.log_height[c] = height + math.log(share)
-
-
-@kernel
-def draw(proposal: Proposal, uniform: Vectors, gamma: Vectors, z: Vectors) -> None:
-    """Turn standard normals `z` [batches, D, 8] into draws, given uniforms and Gamma(freedom / 2, 1) [batches, 8]."""
-    size, guard = z.shape[1], len(proposal.cumulative) - 1
-    normal = scratch(size)
-    for batch in range(len(z)):
-        chosen = splat(0)
-        for c in range(guard):
-            chosen += where(uniform[batch] >= proposal.cumulative[c], splat(1), 0)
-        # Given that it chose the guard, a uniform is uniform again, and makes the guard's exponential.
-        exponential = 1e-15 - log((1 - uniform[batch]) / (1 - proposal.cumulative[guard - 1]))
-        stretch = 1 / sqrt(where(chosen == guard, exponential, gamma[batch] * (2 / proposal.freedom)))
-        for a in range(size):
-            normal[a] = stretch * z[batch, a]
-        for k in range(WIDTH):
-            part = int(lane(chosen, k))
-            for a in range(size):
-                value = proposal.centre[part, a]
-                for b in range(a + 1):
-                    value += proposal.root[part, a, b] * normal[b, k]
-                z[batch, a, k] = value
+    count: Integers  # [1]: the parts in use
+    parts: np.ndarray  # [MAX_PARTS] of PART
+    centre: Floats  # [MAX_PARTS, D]
+    scale: Floats  # [MAX_PARTS, D, D]
+    root: Floats  # [MAX_PARTS, D, D]: the lower triangular R
+    whitener: Floats  # [MAX_PARTS, D, D]: its inverse
+    mirrors: Floats  # [M, D, D]: the switches of labels that leave the posterior as it is; the first changes nothing
+    freedom: int  # ν, which is even
 
 
 @inner
-def log_proposal(proposal: Proposal, z: Vectors, images: Vectors, terms: Vectors) -> tuple[Lanes, Lanes]:
-    """Return the log of the density summed over the mirror images of `z`, and the share of that which is z's own.
+def settle(proposal: Proposal, c: int) -> None:
+    """Work out what follows from a part's scale matrix."""
+    scale, root, whitener, log_volume = proposal.scale, proposal.root, proposal.whitener, 0.0
+    for a in range(scale.shape[1]):
+        for b in range(a + 1):
+            entry = scale[c, a, b]
+            for k in range(b):
+                entry -= root[c, a, k] * root[c, b, k]
+            root[c, a, b] = entry / root[c, b, b] if b < a else math.sqrt(max(entry, 1e-12 * abs(scale[c, a, a])))
+        for b in range(a + 1):
+            entry = 1.0 if b == a else 0.0
+            for k in range(b, a):
+                entry -= root[c, a, k] * whitener[c, k, b]
+            whitener[c, a, b] = entry / root[c, a, a]
+        log_volume += math.log(root[c, a, a])
+    proposal.parts[c].log_volume = log_volume
 
-    `images` [M, D, 8] gets those images, and `terms` [M, C + 1, 2, 8] each part's share of the sum, and its
-    1 + distance² / freedom.
-    """
-    size, parts, top, whole, own = len(z), len(proposal.centre), splat(-1e300), splat(0), splat(0)
+
+@inline
+def _fit_guard(proposal: Proposal) -> None:
+    centre, scale = proposal.centre, proposal.scale
+    for a in range(centre.shape[1]):
+        centre[GUARD, a] = 0
+        for c in range(1, proposal.count[0]):
+            centre[GUARD, a] += proposal.parts[c].share * centre[c, a]
+        for b in range(a + 1):
+            spread = 0.0
+            for c in range(1, proposal.count[0]):
+                apart = (centre[c, a] - centre[GUARD, a]) * (centre[c, b] - centre[GUARD, b])
+                spread += proposal.parts[c].share * (scale[c, a, b] + apart)
+            scale[GUARD, a, b] = scale[GUARD, b, a] = _GUARD_WIDTH**2 * spread
+    settle(proposal, GUARD)
+
+
+@inline
+def _log_constant(freedom: int, size: int) -> float:
+    """log c(ν), but for the power of π."""
+    return math.lgamma((freedom + size) / 2) - math.lgamma(freedom / 2) - size / 2 * math.log(freedom)
+
+
+@inner
+def weigh(proposal: Proposal, power: float, guard_share: float) -> float:
+    """Make the proposal ready, with chances that go as this power of the shares; return the log of the whole mass."""
+    parts, count, size = proposal.parts, proposal.count[0], proposal.centre.shape[1]
+    heaviest, whole, chances = -math.inf, 0.0, 0.0
+    for c in range(1, count):
+        heaviest = max(heaviest, parts[c].log_mass)
+    for c in range(1, count):
+        parts[c].share = math.exp(parts[c].log_mass - heaviest)
+        parts[c].chance = math.exp(power * (parts[c].log_mass - heaviest))
+        whole, chances = whole + parts[c].share, chances + parts[c].chance
+    for c in range(1, count):
+        parts[c].share /= whole
+        parts[c].chance *= (1 - guard_share) / chances
+    _fit_guard(proposal)
+    for c in range(1, count):
+        parts[c].height = parts[c].chance * math.exp(parts[GUARD].log_volume - parts[c].log_volume)
+    parts[GUARD].chance = guard_share
+    parts[GUARD].height = guard_share * math.exp(
+        _log_constant(_GUARD_FREEDOM, size) - _log_constant(proposal.freedom, size)
+    )
+    return heaviest + math.log(whole)
+
+
+@inline
+def add_shaped(proposal: Proposal, c: int, white: Vectors, chosen: Lanes, out: Vectors) -> None:
+    """Add R × `white` to `out`, in the lanes that have `chosen` the part c."""
+    for a in range(len(out)):
+        entry = splat(0)
+        for b in range(a + 1):
+            entry += proposal.root[c, a, b] * white[b]
+        out[a] += where(chosen == c, entry, 0)
+
+
+@inline
+def choose_part(proposal: Proposal, variate: Lanes) -> Lanes:
+    """Turn uniforms into the numbers of parts."""
+    chosen, below = splat(0), 0.0
+    for c in range(proposal.count[0] - 1):
+        below += proposal.parts[c].chance
+        chosen += where(variate > below, splat(1), 0)
+    return chosen
+
+
+@inner
+def propose(proposal: Proposal, stream: Vectors, z: Vectors) -> None:
+    """Fill `z` [n, D, 8] with draws: μ + R × normals / √(χ²_ν / ν)."""
+    size, half = z.shape[1], proposal.freedom // 2
     white = scratch(size)
-    for m in range(len(images)):
+    for i in range(len(z)):
+        chosen, precision = choose_part(proposal, uniform(stream)), gamma(stream, half) * (1 / half)
+        if some(chosen == GUARD):
+            precision = where(chosen == GUARD, gamma(stream, _GUARD_FREEDOM // 2) * (2 / _GUARD_FREEDOM), precision)
+        normals(stream, white)
+        stretch = 1 / sqrt(precision)
         for a in range(size):
-            entry = splat(0) if m else z[a]
-            for b in range(size if m else 0):
-                entry += proposal.mirrors[m, a, b] * z[b]
-            images[m, a] = entry
-        for c in range(parts):
-            square = splat(0)
-            for a in range(size):
-                entry = images[m, a] - proposal.centre[c, a]
-                for b in range(a):
-                    entry -= proposal.root[c, a, b] * white[b]
-                entry *= 1 / proposal.root[c, a, a]
-                white[a] = entry
-                square += entry * entry
-            terms[m, c, 1] = 1 + square * (1 / (proposal.freedom if c < parts - 1 else GUARD_FREEDOM))
-        for c in range(parts):
-            power = 0.5 * (size + (proposal.freedom if c < parts - 1 else GUARD_FREEDOM))
-            terms[m, c, 0] = proposal.log_height[c] - power * log(terms[m, c, 1])
-            top = maximum(top, terms[m, c, 0])
-    for m in range(len(images)):
-        for c in range(parts):
-            terms[m, c, 0] = exp(terms[m, c, 0] - top)
-            whole += terms[m, c, 0]
-        own = own if m else whole
-    scale = 1 / whole
-    for m in range(len(images)):
-        for c in range(parts):
-            terms[m, c, 0] = terms[m, c, 0] * scale
-    return where(whole > 0, top + log(whole), math.inf), own * scale
+            white[a] *= stretch
+        for c in range(proposal.count[0]):
+            if some(chosen == c):
+                for a in range(size):
+                    z[i, a] = where(chosen == c, proposal.centre[c, a], z[i, a])
+                add_shaped(proposal, c, white, chosen, z[i])
 
 
-@kernel
-def evaluate_proposal(proposal: Proposal, z: Vectors, out: Vectors) -> None:
-    """`log_proposal` of each batch."""
-    images = scratch(len(proposal.mirrors), z.shape[1])
-    terms = scratch(len(images), len(proposal.centre), 2)
-    for batch in range(len(z)):
-        out[batch] = log_proposal(proposal, z[batch], images, terms)[0]
+@inline
+def mirror(mirrors: Floats, m: int, z: Vectors, image: Vectors) -> None:
+    for a in range(len(z)):
+        entry = splat(0)
+        for b in range(len(z)):
+            entry += mirrors[m, a, b] * z[b]
+        image[a] = entry
 
 
-@kernel
-def refit(parts: Parts, proposal: Proposal, z: Vectors, weight: Vectors, sums: Vectors) -> None:
-    """Take one step of EM towards points with weights that add up to 1. `sums` [C, D + 2, D + 1, 8] starts as zeros.
+@inline
+def part_density(proposal: Proposal, c: int, z: Vectors) -> tuple[Lanes, Lanes]:
+    """Return a part's term of the density, in the unit of its `height`; and 1 / (1 + d² / ν)."""
+    freedom, square = _GUARD_FREEDOM if c == GUARD else proposal.freedom, splat(0)
+    for a in range(len(z)):
+        white = splat(0)
+        for b in range(a + 1):
+            white += proposal.whitener[c, a, b] * (z[b] - proposal.centre[c, b])
+        square += white * white
+    nearness = freedom / (freedom + square)
+    # The power is a whole number of halves, so it is taken by repeated squaring.
+    term, factor, halves = splat(proposal.parts[c].height), nearness, freedom + len(z)
+    if halves & 1:
+        term *= sqrt(nearness)
+    while halves > 1:
+        halves >>= 1
+        if halves & 1:
+            term *= factor
+        factor *= factor
+    return term, nearness
 
-    With d = (z - centre, 1), r a point's weight times a part's share of it, and τ the t's expected precision there,
-    the sums are the lower triangle of Σ r τ d dᵀ and then the row Σ r, Σ r². A part that has few effective points stays
-    near what it was.
-    """
-    size, d, whole = z.shape[1], scratch(z.shape[1] + 1), 0.0
-    images = scratch(len(proposal.mirrors), size)
-    terms = scratch(len(images), len(proposal.centre), 2)
-    prepare(parts, 1.0, proposal)
-    d[size] = 1
-    for batch in range(len(z)):
-        log_proposal(proposal, z[batch], images, terms)
-        for m in range(len(images)):
-            for c in range(len(sums)):
-                share = where(weight[batch] > 0, weight[batch] * terms[m, c, 0], 0)
-                sums[c, size + 1, 0] += share
-                sums[c, size + 1, 1] += share * share
-                share *= (1 + size / proposal.freedom) / terms[m, c, 1]
-                for a in range(size + 1):
-                    if a < size:
-                        d[a] = images[m, a] - proposal.centre[c, a]
-                    for b in range(a + 1):
-                        sums[c, a, b] += share * d[a] * d[b]
-    for c in range(len(sums)):
-        mass = total(sums[c, size + 1, 0]) + 1e-100
-        each = total(sums[c, size + 1, 1]) / mass + 1e-100
-        pseudo = (2 * size + 2) * each + parts.share[c] * 0.02
-        divisor = total(sums[c, size, size]) + pseudo
-        for a in range(size):
-            d[a, 0] = total(sums[c, size, a]) / divisor
-            parts.centre[c, a] += d[a, 0]
-            for b in range(a + 1):
-                moment = total(sums[c, a, b]) + pseudo * parts.scale[c, a, b]
-                parts.scale[c, a, b] = moment / divisor - d[a, 0] * d[b, 0]
-        parts.share[c] = max(mass, 0.5 * parts.share[c], 1e-5)
-        whole += parts.share[c]
-    for c in range(len(sums)):
-        parts.share[c] /= whole
+
+@inner
+def log_proposal(proposal: Proposal, z: Vectors, log_q: Vectors, own: Vectors) -> None:
+    """Store the log of the density summed over the mirror images of `z` [n, D, 8], and the share that is z's own."""
+    image = scratch(z.shape[1])
+    for i in range(len(z)):
+        whole, direct = splat(0), splat(0)
+        for m in range(len(proposal.mirrors)):
+            if m > 0:
+                mirror(proposal.mirrors, m, z[i], image)
+            for c in range(proposal.count[0]):
+                whole += part_density(proposal, c, image if m > 0 else z[i])[0]
+            if m == 0:
+                direct = whole
+        whole = maximum(whole, 1e-300)
+        log_q[i], own[i] = log(whole) - proposal.parts[GUARD].log_volume, direct / whole
