@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from fastmix.cli.fit_request import checked_request
+from fastmix.cli.given_text import typed
 from fastmix.cli.messages import say
 from fastmix.cli.options import Text, Texts, option, writable_file
 from fastmix.errors import FastmixError, ModelError
-from fastmix.inference.answers import Answers
 from fastmix.inference.checks.comparison import Comparison
+from fastmix.inference.checks.mode_ranking import ModeRanking, rank_by_mode
 from fastmix.inference.fit import Fit
+from fastmix.inference.methods import METHODS
+from fastmix.inference.optimise.confidence import KINDS
 from fastmix.readers.reading import Reading, read_source
 
 if TYPE_CHECKING:
@@ -30,11 +33,12 @@ def fit(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Text, a workbook or Parquet; - for standard input.")],
     model: Annotated[Texts, option("TEXT", 'Such as "Weibull()". Repeat it to compare models.')] = None,
     prior: Annotated[Texts, option("TEXT", 'jeffreys, uniform, or like "rate1=Gamma(1, 2)". May be repeated.')] = None,
-    method: Annotated[Text, option("NAME", 'mle, auto, exact, lindley, tierney-kadane or "mcmc(draws=5000)".')] = None,
+    method: Annotated[Text, option("NAME", f'{", ".join(METHODS)}, auto, or like "mcmc(draws=5000)".')] = None,
     loss: Annotated[Texts, option("TEXT", 'With a prior, such as "Linex(0.5)". May be repeated.')] = None,
     level: Annotated[float, option("NUMBER", "The level of intervals and bands; 0.95 by default.")] = 0.95,
-    interval: Annotated[Text, option("KIND", "log, wald, profile or bootstrap; or equal-tailed or hpd.")] = None,
+    interval: Annotated[Text, option("KIND", f"{', '.join(KINDS)}; or equal-tailed or hpd.")] = None,
     of: Annotated[Texts, option("QUANTITY", 'Also estimate B10, "Reliability(500)", ... May be repeated.')] = None,
+    given: Annotated[Texts, option("NAME=VALUE", "A regression's conditions of use. May be repeated.")] = None,
     criterion: Annotated[str, option("NAME", "What ranks models: bic, the default, or aic.")] = "bic",
     ignore_labels: Annotated[bool, typer.Option("--ignore-labels", help="Fit without the failure modes.")] = False,
     goodness: Annotated[bool, typer.Option("--goodness-of-fit", help="Add K-S and A-D distances.")] = False,
@@ -76,10 +80,13 @@ def fit(
         level=level,
         interval=interval,
         of=of or (),
+        given=given or (),
         criterion=criterion,
     )
     if goodness and request.prior:
         raise ModelError("--goodness-of-fit tests a maximum likelihood fit: leave out --prior.")
+    if goodness and request.covariates:
+        raise ModelError("--goodness-of-fit does not test a Regression: see its residuals with --plot or --report.")
     _check_outputs(file, plot, report)
     reading = read_source(
         file,
@@ -101,6 +108,7 @@ def fit(
         on_test=on_test,
         censored=_values(censored),
         left_censored=_values(left_censored),
+        covariates=request.covariates or None,
         unused=unused,
         sheet=sheet,
         encoding=encoding,
@@ -114,29 +122,31 @@ def fit(
         say(account)
     else:
         print(account, flush=True)
-    result = request.answer(reading.data.unlabelled() if ignore_labels else reading.data)
-    best = result.best if isinstance(result, Comparison) else result
-    answers, test = Answers(best, request.level, request.kind, request.of, request.losses), None
+    data = reading.data.unlabelled() if ignore_labels else reading.data
+    result, answers = request.answer(data)
+    by_mode = None if request.models else rank_by_mode(data, request.criterion)
+    best, test = answers.result, None
     if goodness and isinstance(best, Fit):
         from fastmix.inference.checks.goodness import quick_goodness_of_fit
 
         test = quick_goodness_of_fit(best)
     if as_json:
-        print(json.dumps(_strict(answers.record() | _more(result, test)), allow_nan=False, indent=2))
+        print(json.dumps(_strict(answers.record() | _more(result, test, by_mode)), allow_nan=False, indent=2))
     else:
-        for table in (result if isinstance(result, Comparison) else None, answers.table, test):
+        for table in (result if isinstance(result, Comparison) else None, answers.table, test, by_mode):
             if table is not None:
                 print(f"\n{table}")
+    use = {name: value for name, value in typed(request.given, data).items() if name in best.model._covariates}
     if plot is not None:
         from fastmix.plots.sheet import save
 
-        save(result, os.path.expanduser(plot), level=request.level, time_label=_time_label(reading))
+        save(result, os.path.expanduser(plot), level=request.level, time_label=_time_label(reading), given=use)
         say(f"Saved the plots as {plot}")
     if report is not None:
         from fastmix.plots.page import Page
 
         title = "Life data" if file == "-" else Path(file).name
-        Page(result, title, _time_label(reading), account, test).write(report, answers)
+        Page(result, title, _time_label(reading), account, test, use, by_mode).write(report, answers)
         say(f"Wrote the report to {report}")
 
 
@@ -169,12 +179,18 @@ def _time_label(reading: Reading) -> str:
     return reading.time_name if re.fullmatch(r"[ -\u052f]{2,50}", reading.time_name) else "Time"
 
 
-def _more(result: object, test: "GoodnessOfFit | None") -> dict[str, Any]:
+def _ranked(comparison: Comparison) -> dict[str, Any]:
+    columns = comparison._columns() | {"estimate": [one.estimate() for one in comparison]}
+    rows = [dict(zip(columns, row)) for row in zip(*columns.values())]
+    return {"comparison": rows, "criterion": comparison.criterion, "no_estimate": comparison.failures}
+
+
+def _more(result: object, test: "GoodnessOfFit | None", by_mode: ModeRanking | None) -> dict[str, Any]:
     more: dict[str, Any] = {}
     if isinstance(result, Comparison):
-        columns = result._columns() | {"estimate": [one.estimate() for one in result]}
-        more["comparison"] = [dict(zip(columns, row)) for row in zip(*columns.values())]
-        more |= {"criterion": result.criterion, "no_estimate": result.failures}
+        more |= _ranked(result) | {"comparison_notes": list(result._table().notes)}
+    if by_mode is not None:
+        more["by_mode"] = (_ranked(by_mode.comparison) if by_mode.comparison else {}) | {"notes": by_mode.notes}
     if test is not None:
         distances = {"ks": test.ks._asdict(), "ad": test.ad._asdict()}
         more["goodness_of_fit"] = distances | {"resamples": test.resamples, "notes": test.notes}

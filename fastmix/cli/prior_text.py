@@ -8,26 +8,27 @@ from fastmix.models.model import Model
 
 _MAX_TEXT = 100_000
 _WRAPPED = re.compile(r"\{(.*)\}|dict\((.*)\)", re.DOTALL)
-_ENTRY = re.compile(
-    r"""(?: ["']?(?P<name>\w++)["']? \s*+ [=:~] \s*+ )?
+_ENTRY = r"""(?: ["']?(?P<name>COEFFICIENTS\w++)["']? \s*+ [=:~] \s*+ )?
     ["']? (?:(?:fm|fastmix)\.)? (?:priors\.)? (?P<family>\w++) (?P<values>\s*+\( (?:[^()]++|\([^()]*+\))*+ \))? ["']?
-    (?P<gap>[\s,;]*+)""",
-    re.VERBOSE,
-)
+    (?P<gap>[\s,;]*+)"""
 
 
-def _entries(text: str) -> list[tuple[str | None, str]]:
+def _entries(text: str, coefficients: Sequence[str]) -> list[tuple[str | None, str]]:
+    """A regression's `coefficients` hold colons and brackets, so they are found as they are spelt."""
+    pattern = re.compile(_ENTRY.replace("COEFFICIENTS", "".join(f"{re.escape(c)}|" for c in coefficients)), re.VERBOSE)
     if len(text) > _MAX_TEXT:
         raise ModelError(f"The text of the prior has {len(text):,} characters, past the limit of {_MAX_TEXT:,}.")
     wrapped = _WRAPPED.fullmatch(text.strip())
     inner, place = (wrapped[1] or wrapped[2] or "" if wrapped else text).strip(), 0
     entries: list[tuple[str | None, str]] = []
     while place < len(inner) or not entries:
-        entry = _ENTRY.match(inner, place)
+        entry = pattern.match(inner, place)
         if not entry or not (entry["gap"] or entry.end() == len(inner)):
             raise ModelError(
                 f"Cannot read the prior {text!r:.200}. Write jeffreys, uniform, or priors by parameter, such as "
                 '--prior "rate1=Gamma(1, 2), p1=Beta(2, 2)".'
+                + f" The coefficients are: {', '.join(coefficients)}."
+                * bool(coefficients)
             )
         prior = entry["family"] + entry["values"].strip() if entry["values"] else entry["family"].lower()
         entries.append((entry["name"], prior))
@@ -45,7 +46,8 @@ def read_prior(texts: Sequence[str], model: Model) -> dict[str, str]:
     {'shape': 'Gamma(2, 1)', 'scale': 'jeffreys'}
     """
     given: dict[str | None, str] = {}
-    for name, prior in (entry for text in texts for entry in _entries(text)):
+    coefficients = [name for name in model.parameters if ":" in name]
+    for name, prior in (entry for text in texts for entry in _entries(text, coefficients)):
         if name in given:
             what = f"priors for {name}" if name else "priors that name no parameter"
             raise ModelError(f"There are two {what}: {given[name]:.60} and {prior:.60}. Write each as NAME=PRIOR.")

@@ -9,13 +9,16 @@ if TYPE_CHECKING:
     from fastmix.plots.page import report
     from fastmix.plots.paper import probability
     from fastmix.plots.performance import bias, coverage, mse
+    from fastmix.plots.residual import residuals
     from fastmix.plots.sheet import overview, save
+    from fastmix.plots.stress import life_stress
 
 __all__ = [
     "bias",
     "coverage",
     "density",
     "hazard",
+    "life_stress",
     "mse",
     "overview",
     "predictive",
@@ -23,10 +26,11 @@ __all__ = [
     "qq",
     "reliability",
     "report",
+    "residuals",
     "save",
     "trace",
 ]
-_MODULES = ("paper", "lifetimes", "bayesian", "sheet", "page", "performance")
+_MODULES = ("paper", "lifetimes", "stress", "residual", "bayesian", "sheet", "page", "performance")
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fastmix.extras import require
 
@@ -12,6 +16,8 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 MODEL, DATA, GUIDE = "#0072b2", "#222222", "#888888"
 SERIES = (MODEL, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+#: The characters of small type that fit across a panel, and that a legend's mark takes.
+_LINE, _MARK = 78, 7
 
 
 def need_matplotlib(module: str = "matplotlib") -> Any:
@@ -24,8 +30,19 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def plain(text: object) -> str:
-    """Return text that matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Return text that matplotlib will not read as mathematics, nor leave out of a legend for its first _."""
+    return re.sub("^_", " _", str(text).replace("$", r"\$"))
+
+
+def wrapped(text: str) -> str:
+    """Return text in lines that fit over a panel."""
+    return textwrap.fill(text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), 52, max_lines=2)
+
+
+def log_limits(values: np.ndarray) -> tuple[float, float]:
+    """Return the limits of a logarithmic axis that shows all of the values that it can."""
+    values = values[(values > 0) & (values < np.inf)]
+    return (values.min() / 1.5, values.max() * 1.5) if len(values) else (0.1, 10)
 
 
 def logarithmic(ax: Axes, which: str) -> None:
@@ -53,4 +70,21 @@ def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: bool = True) 
     ax.grid(color="#e4e4e4", linewidth=0.6)
     if legend:
         ax.legend(loc="best", fontsize="small", framealpha=0.75)
+    return ax
+
+
+def legend_below(ax: Axes, title: str = "") -> Axes:
+    """Put the legend under the axes, for a plot that leaves no corner free."""
+    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=0)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=5,
+        ncols=max(_LINE // (longest + _MARK), 1),
+        columnspacing=1,
+        frameon=False,
+        fontsize="x-small",
+        title=plain(title) or None,
+        title_fontsize="x-small",
+    )
     return ax

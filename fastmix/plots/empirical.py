@@ -38,6 +38,13 @@ def _coarsened(data: LifeData) -> LifeData:
     )
 
 
+class UnitExponential:
+    """The distribution of residuals under a true model."""
+
+    def cdf(self, values: Any) -> Any:
+        return -np.expm1(-values)
+
+
 class Empirical:
     """The Kaplan-Meier or Turnbull estimate, on the scale of a model's distribution.
 

@@ -6,21 +6,26 @@ import base64
 import io
 import os
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import FastmixWarning, NoEstimateError
+from fastmix.errors import FastmixWarning, ModelError, NoEstimateError
 from fastmix.inference.answers import Answers
 from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.checks.goodness import GoodnessOfFit, quick_goodness_of_fit
+from fastmix.inference.checks.mode_ranking import ModeRanking
 from fastmix.inference.fit import Fit
-from fastmix.plots import canvas, sheet
-from fastmix.plots.fitted import Result, single
-from fastmix.quantities import MeanLife, Quantile
+from fastmix.plots import canvas, paper, sheet
+from fastmix.plots.conditions import MAX_LINES, Cells, spelt
+from fastmix.plots.fitted import Fitted, Result, single
+from fastmix.quantities import Given, MeanLife, Quantile, Quantity
 from fastmix.tables import Table, number
 from fastmix.version import __version__
 
@@ -59,15 +64,23 @@ def _data_table(data: LifeData) -> Table:
     return Table([], ["", "units", "earliest", "latest"], rows, notes)
 
 
+def _is_outside(value: Any, tested: np.ndarray) -> bool:
+    return tested.dtype.kind != "U" and not tested.min() <= value <= tested.max()
+
+
 @dataclass
 class Page:
-    """A result with what surrounds it: how its file was read, and its goodness of fit if that is already known."""
+    """A result with what surrounds it: how its file was read, its goodness of fit if that is already known, a
+    regression's conditions of use, and the models that use the failure modes.
+    """
 
     result: Result
     title: str
     time_label: str = "Time"
     account: str = ""
     goodness: GoodnessOfFit | None = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+    by_mode: ModeRanking | None = None
 
     def _picture(self, name: str, panel: sheet.Panel) -> str:
         figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=sheet.PANEL_INCHES, layout="constrained")
@@ -78,54 +91,76 @@ class Page:
     def _goodness(self, fit: Fit) -> str:
         try:
             test = self.goodness or quick_goodness_of_fit(fit)
-        except NoEstimateError as error:
+        except (NoEstimateError, ModelError) as error:
             return f"<p>{escape(str(error))}</p>"
         chosen = " The model was chosen for fitting best, so they flatter it." * isinstance(self.result, Comparison)
         advice = [f"A small p-value, such as one under 0.05, speaks against the model.{chosen}"] * bool(test.resamples)
         return replace(test._table(), heading=[], notes=[*test.notes, *advice])._repr_html_()
 
-    def _lives(self, answers: Answers) -> tuple[str, Table]:
-        """Return the opening sentence, and the table of lives."""
-        best, size = answers.result, len(answers.result.model.parameters)
-        lives = Answers(best, answers.level, answers.kind, list(_LIVES))
-        names = {str(life): name for life, name in _LIVES.items()}
-        rows = [(names[str(name)], *cells) for name, *cells in lives.table.rows[size:]]
+    def _named_lives(self, answers: Answers) -> dict[Quantity, str]:
+        """A regression's lives are those at the conditions of use or, with none, B10 at each of a few tested."""
+        if not (names := answers.result.model._covariates):
+            return _LIVES
+        if self.given:
+            return {Given(life, **self.given): name for life, name in _LIVES.items()}
+        cells = Cells(answers.result.data, names)
+        tested = [conditions for conditions, _ in cells] if len(cells) <= MAX_LINES else [cells.typical()]
+        return {Given(Quantile(0.1), **conditions): f"B10 life at {spelt(conditions)}" for conditions in tested}
+
+    def _lives(self, answers: Answers) -> Table:
+        best, named = answers.result, self._named_lives(answers)
+        lives = Answers(best, answers.level, answers.kind, list(named))
+        rows = [(name, *row[1:]) for name, row in zip(named.values(), lives.table.rows[len(best.model.parameters) :])]
         notes = ["B10 life is the time by which 10% of units have failed; B1, 1%.", *answers.table.notes[:1]]
         notes += [note for note in lives.table.notes if note not in answers.table.notes]
-        b10 = dict(zip(lives.table.columns, rows[1]))
+        return Table([f"At {spelt(self.given)}"] * bool(self.given), ["", *lives.table.columns[1:]], rows, notes)
+
+    def _opening(self, answers: Answers, lives: Table) -> str:
+        model, data = answers.result.model, answers.result.data
+        words = f"<b>{escape(repr(model))}</b>, fitted to {data.n} units with {data.n_failures} failures."
+        b10 = next((dict(zip(lives.columns, row)) for row in lives.rows if row[0] == "B10 life"), {})
         value = b10.get("estimate", b10.get("median", b10.get("mean")))
-        words = (
-            f"<b>{escape(repr(best.model))}</b>, fitted to {best.data.n} units with {best.data.n_failures} failures."
+        if not (isinstance(value, float) and np.isfinite(value)):
+            return words
+        words += f" B10 life{escape(f' at {spelt(self.given)}') * bool(self.given)}: <b>{number(value, 5)}</b>"
+        if "lower" in b10:
+            words += f" ({100 * answers.level:g}% interval {number(b10['lower'], 5)} to {number(b10['upper'], 5)})"
+        if any(_is_outside(one, data.covariates[name]) for name, one in self.given.items()):
+            return f"{words}. Those conditions are outside the ones tested, so it rests on the model."
+        late = value > np.fmax(data.time, data.upper).max()
+        return f"{words}." + " That is later than any time in the data, so it rests on the model." * bool(late)
+
+    def _modes(self, by_mode: ModeRanking, level: float) -> str:
+        if by_mode.comparison is None:
+            return by_mode._repr_html_()
+        picture = self._picture(
+            "Probability paper by mode", partial(paper.probability, by_mode.comparison, level=level)
         )
-        if isinstance(value, float) and np.isfinite(value):
-            words += f" B10 life: <b>{number(value, 5)}</b>"
-            if "lower" in b10:
-                words += f" ({100 * answers.level:g}% interval {number(b10['lower'], 5)} to {number(b10['upper'], 5)})"
-            words += "."
-            if value > np.fmax(best.data.time, best.data.upper).max():
-                words += " That is later than any time in the data, so it rests on the model."
-        return words, Table([], ["", *lives.table.columns[1:]], rows, notes)
+        return f'{by_mode._repr_html_()}<div class="plots">{picture}</div>'
 
     def html(self, answers: Answers) -> str:
         best = answers.result
         canvas.need_matplotlib()
         with warnings.catch_warnings(action="ignore", category=FastmixWarning):
-            opening, lives = self._lives(answers)
+            lives = self._lives(answers)
             account = f"<pre>{escape(self.account)}</pre>" if self.account else ""
             sections = {"Data": _data_table(best.data)._repr_html_() + account}
             if isinstance(self.result, Comparison):
                 sections["Models compared"] = self.result._repr_html_()
             sections |= {"Estimates": answers.table._repr_html_(), "Life": lives._repr_html_()}
-            if isinstance(best, Fit):
+            if isinstance(best, Fit) and not best.model._covariates:
                 sections["Goodness of fit"] = self._goodness(best)
-            pictures = (self._picture(name, panel) for name, panel in sheet.panels(best, answers.level).items())
+            panels = sheet.panels(best, answers.level, self.given)
+            pictures = (self._picture(name, panel) for name, panel in panels.items())
             sections["Plots"] = f'<div class="plots">{"".join(pictures)}</div>'
+            if self.by_mode:
+                sections["Failure modes"] = self._modes(self.by_mode, answers.level)
         return "\n".join(
             [
                 '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
                 f"<title>{escape(self.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-                f'<h1>{escape(self.title)}</h1>\n<p class="lead">{opening}</p>',
+                f'<h1>{escape(self.title)}</h1>\n<p class="lead">{self._opening(answers, lives)}</p>',
                 *(f"<section>\n<h2>{name}</h2>\n{body}\n</section>" for name, body in sections.items()),
                 f"<footer>Made by fastmix {__version__}.</footer>\n</body>\n</html>\n",
             ]
@@ -142,6 +177,7 @@ def report(
     title: str = "Life data",
     level: float = 0.95,
     time_label: str = "Time",
+    given: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one self-contained web page: the data, the estimates, B10 and other lives, goodness of fit and the plots.
 
@@ -155,6 +191,8 @@ def report(
         The page's heading, and the name of the time axes.
     level
         That of the intervals and bands.
+    given
+        A regression's conditions of use, at which the lives are estimated.
 
     Examples
     --------
@@ -162,4 +200,5 @@ def report(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     report(fm.mle("Weibull()", fm.datasets.relief_times()), f"{folder}/relief.html", title="Relief times")
     """
-    Page(result, str(title), time_label).write(path, Answers(single(result), level))
+    use = Fitted(result, level).checked_conditions(given)
+    Page(result, str(title), time_label, given=use).write(path, Answers(single(result), level))

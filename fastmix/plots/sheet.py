@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import os
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fastmix.errors import ModelError, NoEstimateError, unknown
 from fastmix.inference.posterior import Posterior
-from fastmix.plots import bayesian, canvas, lifetimes, paper, performance
+from fastmix.plots import bayesian, canvas, lifetimes, paper, performance, residual, stress
 from fastmix.plots.fitted import Result, single
 from fastmix.study.results import Results
 
@@ -24,22 +24,27 @@ if TYPE_CHECKING:
 Panel = Callable[["Axes"], Any]
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "webp", "eps", "ps")
 PANEL_INCHES = (5.2, 3.9)
-_MAX_PARAMETERS_SHOWN = 12
+_MAX_PARAMETERS_SHOWN, _MAX_COVARIATES_SHOWN = 12, 6
 
 
-def panels(result: Result, level: float) -> dict[str, Panel]:
+def panels(result: Result, level: float, given: Mapping[str, Any] | None = None) -> dict[str, Panel]:
     """Return the plots that a result has, by name."""
     result = single(result)
-    found: dict[str, Panel] = {
-        "Probability paper": partial(paper.probability, result, level=level),
-        "Reliability": partial(lifetimes.reliability, result, level=level),
-        "Hazard": partial(lifetimes.hazard, result, level=level),
-        "Quantile against quantile": partial(lifetimes.qq, result),
-    }
+    found: dict[str, Panel] = {"Probability paper": partial(paper.probability, result, level=level, given=given)}
+    if covariates := result.model._covariates:
+        for name in covariates[:_MAX_COVARIATES_SHOWN]:
+            found[f"Life against {name}"] = partial(stress.life_stress, result, against=name, given=given, level=level)
+        found["Residuals"] = partial(residual.residuals, result)
+        found["Residuals against fitted life"] = partial(residual.residuals, result, against="fitted")
+    else:
+        found["Reliability"] = partial(lifetimes.reliability, result, level=level)
+        found["Hazard"] = partial(lifetimes.hazard, result, level=level)
+        found["Quantile against quantile"] = partial(lifetimes.qq, result)
     if isinstance(result, Posterior) and result._kinds:
         names = result.model.parameters[:_MAX_PARAMETERS_SHOWN]
         found |= {f"Posterior of {name}": partial(bayesian.density, result, of=name, level=level) for name in names}
-        found["Predictive density"] = partial(bayesian.predictive, result, level=level)
+        if not covariates:
+            found["Predictive density"] = partial(bayesian.predictive, result, level=level)
         if result.method == "mcmc":
             found |= {f"Trace of {name}": partial(bayesian.trace, result, of=name) for name in names}
     return found
@@ -55,12 +60,17 @@ def draw(name: str, panel: Panel, ax: Axes, time_label: str) -> None:
         ax.text(0.5, 0.5, canvas.plain(textwrap.fill(f"{name}: {error}", 55)), ha="center", va="center", size="small")
     if ax.get_xlabel() == "Time":
         ax.set_xlabel(canvas.plain(time_label))
+    if ax.get_ylabel() == "Time":
+        ax.set_ylabel(canvas.plain(time_label))
 
 
-def overview(result: Result | Results, *, level: float = 0.95, time_label: str = "Time") -> Figure:
+def overview(
+    result: Result | Results, *, level: float = 0.95, time_label: str = "Time", given: Mapping[str, Any] | None = None
+) -> Figure:
     """Return a figure with every plot that a fit, a posterior, a comparison's best fit or a study's results have.
 
-    The figure is not one of pyplot's, so it needs no display and no closing.
+    The figure is not one of pyplot's, so it needs no display and no closing. `given` holds a regression's
+    conditions of use.
 
     Examples
     --------
@@ -70,7 +80,7 @@ def overview(result: Result | Results, *, level: float = 0.95, time_label: str =
     """
     if isinstance(result, Results):
         return performance.study_sheet(result)
-    found = panels(result, level)
+    found = panels(result, level, given)
     columns = 2 if len(found) <= 6 else 3
     rows = math.ceil(len(found) / columns)
     size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows + 0.3)
@@ -91,7 +101,12 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 
 
 def save(
-    result: Result | Results, path: str | os.PathLike[str], *, level: float = 0.95, time_label: str = "Time"
+    result: Result | Results,
+    path: str | os.PathLike[str],
+    *,
+    level: float = 0.95,
+    time_label: str = "Time",
+    given: Mapping[str, Any] | None = None,
 ) -> None:
     """Write `overview` to a file, in the format of its suffix, such as .png, .pdf or .svg.
 
@@ -102,4 +117,4 @@ def save(
     ...     save(fm.mle("Weibull()", fm.datasets.relief_times()), f"{folder}/relief.png")
     """
     suffix = picture_format(path)
-    overview(result, level=level, time_label=time_label).savefig(path, format=suffix, dpi=120)
+    overview(result, level=level, time_label=time_label, given=given).savefig(path, format=suffix, dpi=120)

@@ -15,6 +15,8 @@ from fastmix_kernels.runtime.arrays import Floats
 _REMEDY = "Give a parameter a known value, choose a simpler model, or ask for a posterior with a proper prior."
 #: Data with no failure rule out the values under which that has less than this chance.
 _UNLIKELY = 0.05
+#: A threshold this near a failure, as a share of its time, has run up to it.
+_TOUCHING = 1e-4
 #: The coordinates among which such a bound is sought: far enough for a rate of time to a high power.
 _SCAN = np.sinh(np.linspace(-6, 6, 49))
 
@@ -26,7 +28,9 @@ def information_matrix(jet: Floats, size: int) -> Floats:
 
 
 def _which_way(model: Model, u: Floats, heading: Floats) -> str:
+    """The coordinates, which have no units, say which parameters run off. A coefficient's sign may not be theirs."""
     ways, pace = [], abs(np.where(abs(u) > 1e6, 0, heading))
+    heading = model._direction(heading)
     for i in np.flatnonzero(pace > 0.2 * pace.max()):
         down, up = {"real": ("-infinity", "infinity"), "weight": ("0", "1")}.get(model.domains[i], ("0", "infinity"))
         limit = up if heading[i] > 0 else down
@@ -44,6 +48,8 @@ def _entangled(model: Model, jet: Floats) -> str:
 
 def _vanished(model: Model, u: Floats) -> list[int]:
     """Return the numbers of the components with free parameters whose weight has gone to 0."""
+    if model._competing or (model.weights is None and "weight" not in model.domains):
+        return []
     weights = model._values(u)[model._sticks :]
     weights = np.append(weights, 1 - weights.sum()) if model.weights is None else np.array(model.weights)
     return [j + 1 for j, family in enumerate(model.components) if family.parameters and weights[j] < 1e-7]
@@ -86,12 +92,34 @@ def _no_failures(model: Model, data: LifeData) -> str:
             f"{cause} For a confidence bound, give all parameters but one a known value, as in Weibull(shape=2). Or "
             f"ask for a posterior, with a proper prior for {names}."
         )
-    if bound := _bound(model, data):
+    if not model._covariates and (bound := _bound(model, data)):
         return (
             f"{cause} The {1 - _UNLIKELY:.0%} {bound[0]} confidence bound of {names} is {bound[1]:.5g}: there, the "
             f"chance that no unit fails is {_UNLIKELY:.0%}."
         )
     return f"{cause} A posterior, with a proper prior for {names}, can bound them."
+
+
+def _at_a_failure(model: Model, data: LifeData, u: Floats) -> str | None:
+    """Return the cause if the search ended with a threshold just under an exact failure."""
+    failures = data.time[data.failed & np.isnan(data.upper) & (data.count > 0)]
+    for name, value in zip(model.parameters, model._values(u)) if model._shifted else ():
+        reached = failures[abs(failures - value) <= _TOUCHING * failures]
+        if name.startswith("threshold") and len(reached):
+            return (
+                f"The likelihood of {model!r} has no maximum short of the failure at {reached.min():g}: it keeps "
+                f"rising as {name} nears that time. Use the maximum product of spacings (mps), which is bounded there, "
+                "or give the threshold a known value"
+            )
+    return None
+
+
+def _distinct_rows(model: Model, data: LifeData) -> int:
+    """Count the distinct observations among the first rows, which are enough to show that there are many."""
+    first = np.flatnonzero(data.count > 0)[:100_000]
+    columns = [column[first] for column in (data.time, data.failed, data.codes, np.nan_to_num(data.upper))]
+    columns += [np.unique(data.covariates[name][first], return_inverse=True)[1] for name in model._covariates]
+    return len(np.unique(np.column_stack(columns), axis=0))
 
 
 def no_estimate(model: Model, data: LifeData, fits: Maxima) -> NoEstimateError:
@@ -101,11 +129,13 @@ def no_estimate(model: Model, data: LifeData, fits: Maxima) -> NoEstimateError:
         return NoEstimateError(_no_failures(model, data))
     if status == reasons.EMPTY_COMPONENT:
         seen = {j for j, count in zip(components_of(model, data.labels), data.failures_by_label().values()) if count}
-        j, family = next((j, f) for j, f in enumerate(model.components) if f.parameters and j not in seen)
-        names = ", ".join(f"{name}{j + 1}" for name in family.parameters)
+        owners = model._owners[: model._sticks]
+        j = next(j for j in owners if j is not None and j not in seen)
+        names = ", ".join(name for name, owner in zip(model.parameters, owners) if owner == j)
         return NoEstimateError(f"Component {j + 1} has no failures, so {names} cannot be estimated. {_REMEDY}")
-    rows = np.column_stack([data.time, data.failed, data.codes, np.nan_to_num(data.upper)])[data.count > 0]
-    distinct = len(np.unique(rows[:100_000], axis=0))
+    if cause := model._runaway_cause(data) or _at_a_failure(model, data, u):
+        return NoEstimateError(f"{cause}.")
+    distinct = _distinct_rows(model, data)
     if distinct < size:
         cause = f"{model!r} has more parameters ({size}) than {distinct} distinct observation(s) can identify"
         if status == reasons.RUNAWAY:
