@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from fastmix.errors import ModelError
 from fastmix.models.model import Model
 
 
@@ -70,4 +71,21 @@ class InspectionRule(NamedTuple):
         return Extent(sum(share > 0 for share in self.shares), self.n, True, self.n)
 
 
-Rule = StoppingRule | CensoringRule | InspectionRule
+class GroupsRule(NamedTuple):
+    """Independent tests side by side, each by its own rule. `covariates` has a value for each, by name."""
+
+    rules: tuple[StoppingRule | CensoringRule | InspectionRule, ...]
+    covariates: dict[str, tuple[float | str, ...]]
+
+    @property
+    def extent(self) -> Extent:
+        times, survivors, intervals, running = zip(*(rule.extent for rule in self.rules))
+        return Extent(sum(times), sum(survivors), any(intervals), sum(running))
+
+    def check_covariates(self, model: Model) -> None:
+        for name in model._covariates:
+            if name not in self.covariates:
+                raise ModelError(f"The model needs the covariate {name}: give Groups a value of it for each scheme.")
+
+
+Rule = StoppingRule | CensoringRule | InspectionRule | GroupsRule

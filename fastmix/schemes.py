@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +13,13 @@ import numpy as np
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
+from fastmix.life_tests import require_no_covariates
 from fastmix.models.model import MODELS, Model, as_model
-from fastmix.rules import CensoringRule, Extent, InspectionRule, Rule, StoppingRule
+from fastmix.rules import CensoringRule, Extent, GroupsRule, InspectionRule, Rule, StoppingRule
 from fastmix.simulation import Simulator
 
 MAX_UNITS = 1_000_000
+MAX_GROUPS = 10_000
 
 
 class Scheme(spelling.Spelled):
@@ -46,13 +49,19 @@ class Scheme(spelling.Spelled):
         """The distributions that its text names."""
         return ()
 
+    def _bind(self, model: Model) -> Model:
+        """Return the model as it is fitted to this scheme's data. Only a regression changes."""
+        require_no_covariates(model)
+        return model
+
     def sample(self, distribution: Model | str, rng: Any = None) -> LifeData:
         """Run the test once.
 
         Parameters
         ----------
         distribution
-            A model with every parameter known. A mixture's failures are labelled.
+            A model with every parameter known. A failure is labelled with its component or cause, if there are several.
+            A `Regression` needs `Groups`.
         rng
             A NumPy `Generator` or a seed.
 
@@ -371,6 +380,7 @@ class RandomCensoring(Scheme):
                 f"RandomCensoring's censoring must be a known distribution, such as Exponential(rate=0.3), but "
                 f"{self.censoring!r} has no value for {', '.join(self.censoring.parameters)}."
             )
+        self.censoring._require_one_distribution("RandomCensoring's censoring")
 
     def _rule(self) -> CensoringRule:
         return CensoringRule(self.n, self.censoring)
@@ -418,12 +428,71 @@ class Inspections(Scheme):
         return InspectionRule(self.n, self.times[:held], shares[:held])
 
 
+def _covariate(name: str, given: Any, groups: int) -> tuple[float | str, ...]:
+    values = spelling.listed(f"Groups' {name}", given)
+    if len(values) != groups:
+        raise ModelError(f"Groups has {groups} schemes, but {len(values)} values of {name}: give one for each.")
+    if all(isinstance(value, str) for value in values):
+        return tuple(map(str, values))
+    plain = (int(value) if isinstance(value, bool | np.bool_) else value for value in values)
+    return tuple(spelling.real(f"Unless all of them are text, each value of {name}", value) for value in plain)
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Groups(Scheme):
+    """One test at each of several conditions: an accelerated test, or several samples.
+
+    Parameters
+    ----------
+    schemes
+        The scheme of each group.
+    **covariates
+        For each covariate, a list with its value in each group: numbers, or text for a factor.
+
+    Examples
+    --------
+    >>> import fastmix as fm
+    >>> truth = fm.Regression("Exponential()", rate="volts", known={"rate:intercept": -3, "rate:volts": 0.1})
+    >>> Groups([TypeII(20, 2), TypeII(20, 1)], volts=[10, 30]).sample(truth, rng=1).covariates["volts"]
+    array([10., 10., 10., 30., 30.])
+    """
+
+    schemes: tuple[Scheme, ...]
+    covariates: tuple[tuple[str, tuple[float | str, ...]], ...]
+
+    def __init__(self, /, schemes: Sequence[Scheme | str], **covariates: Any) -> None:
+        given = spelling.listed("Groups' schemes", schemes)
+        spelling.whole("The number of groups", len(given), 1, MAX_GROUPS)
+        each = tuple(map(as_scheme, given))
+        if any(isinstance(scheme, Groups) for scheme in each):
+            raise ModelError("Groups cannot hold Groups: list all the schemes in one, with all their covariates.")
+        columns = tuple((name, _covariate(name, covariates[name], len(each))) for name in sorted(covariates))
+        object.__setattr__(self, "schemes", each)
+        object.__setattr__(self, "covariates", columns)
+        object.__setattr__(self, "n", spelling.whole("The number of units", sum(one.n for one in each), 1, MAX_UNITS))
+
+    def _rule(self) -> GroupsRule:
+        rules: Any = tuple(scheme._rule() for scheme in self.schemes)
+        return GroupsRule(rules, dict(self.covariates))
+
+    def _models(self) -> tuple[Model, ...]:
+        return tuple(model for scheme in self.schemes for model in scheme._models())
+
+    def _bind(self, model: Model) -> Model:
+        self._rule().check_covariates(model)
+        return model._for_covariates(dict(self.covariates), [scheme.n for scheme in self.schemes])
+
+    def __repr__(self) -> str:
+        keywords = spelling.keywords_text({name: list(values) for name, values in self.covariates})
+        return f"Groups({list(self.schemes)!r}{keywords and ', '}{keywords})"
+
+
 SCHEMES = {
     scheme.__name__: scheme
     for scheme in (
         *(Complete, TypeI, TypeII, HybridI, HybridII, UnifiedHybrid),
         *(Progressive, ProgressiveHybridI, ProgressiveHybridII, GeneralizedProgressiveHybrid, AdaptiveProgressive),
-        *(BinomialRemovals, FirstFailure, GeneralProgressive, RandomCensoring, Inspections),
+        *(BinomialRemovals, FirstFailure, GeneralProgressive, RandomCensoring, Inspections, Groups),
     )
 }
 

@@ -1,5 +1,6 @@
 """Every scheme's samples: against tests run unit by unit, at their limits, and against stored values."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -7,15 +8,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import integrate, stats
 
 import fastmix as fm
+from fastmix.causes import failing_between
 from fastmix.schemes import SCHEMES, as_scheme
 from fastmix.simulation import Simulator
 from tests import naive_schemes
 
 ONE = fm.Weibull(scale=2, shape=1.5)
 TWO = fm.Mixture(fm.InverseWeibull(rate=1, shape=2), fm.Gamma(shape=3, rate=1), weights=[0.3, 0.7])
+RISKS = fm.CompetingRisks(fm.Weibull(scale=3, shape=0.7), fm.Shifted(fm.Weibull(scale=2, shape=1.5), 0.6))
 CURED = fm.Mixture(ONE, fm.NeverFails(), weights=[0.3, 0.7])
 EXAMPLES = [
     fm.Complete(7),
@@ -65,19 +68,40 @@ def statistics(time, failed, upper, count, first):
     return np.round([*(np.array(sums, dtype=float) @ count), last.max(), len(np.unique(time[~failed]))], 9)
 
 
+def lifetimes(model, n, rng):
+    """Return each unit's lifetime, and whether it is the first component's."""
+    if model is ONE:
+        return 2 * rng.weibull(1.5, n), np.ones(n, bool)
+    if model is RISKS:
+        one, other = 3 * rng.weibull(0.7, n), 0.6 + 2 * rng.weibull(1.5, n)
+        return np.minimum(one, other), one < other
+    first = rng.random(n) < 0.3
+    return np.where(first, 1 / rng.weibull(2, n), rng.gamma(3, 1, n)), first
+
+
+def test_the_causes_of_failures_between_inspections_are_integrals_of_their_densities():
+    ends, (one, other) = np.array([0, 0.3, 2, 50]), RISKS.components
+    expected = [
+        [
+            integrate.quad(lambda x, a=a, b=b: a.pdf(x) * b.sf(x), *span, points=[0.6], epsabs=1e-12)[0]
+            for span in itertools.pairwise(ends)
+        ]
+        for a, b in ((one, other), (other, one))
+    ]
+    np.testing.assert_allclose(failing_between(RISKS, ends) * RISKS.sf(ends[:-1]), expected, atol=1e-9)
+
+
 def test_every_scheme_has_an_example():
     assert {type(scheme).__name__ for scheme in EXAMPLES} == SCHEMES.keys() - {"Groups"}
 
 
 @pytest.mark.parametrize("scheme", EXAMPLES, ids=repr)
-@pytest.mark.parametrize("model", [ONE, TWO], ids=["one family", "mixture"])
+@pytest.mark.parametrize("model", [ONE, TWO, RISKS], ids=["one family", "mixture", "competing risks"])
 def test_samples_match_a_naive_life_test(model, scheme):
     (drawn, (failures, durations)), rng, theirs = datasets(model, scheme, 800), np.random.default_rng(4), []
     ours = np.array([statistics(d.time, d.failed, d.upper, d.count, d.component != 2) for d in drawn])
     for _ in range(1200):
-        first = rng.random(scheme.n) < (1 if model is ONE else 0.3)
-        mixed = np.where(first, 1 / rng.weibull(2, scheme.n), rng.gamma(3, 1, scheme.n))
-        life = 2 * rng.weibull(1.5, scheme.n) if model is ONE else mixed
+        life, first = lifetimes(model, scheme.n, rng)
         units = naive_schemes.run(scheme, life, rng, rng.exponential(1 / 0.3, scheme.n))
         theirs.append(statistics(*units, np.ones(scheme.n), first))
     assert stats.ks_2samp(ours, theirs, method="asymp").pvalue.min() > 2e-4
@@ -95,12 +119,12 @@ def test_samples_match_a_naive_life_test(model, scheme):
 @pytest.mark.parametrize("scheme", EXAMPLES, ids=repr)
 def test_a_data_set_depends_on_its_own_numbers_alone(scheme):
     assert as_scheme(repr(scheme)) == scheme
-    for model in (ONE, TWO):
+    for model in (ONE, TWO, RISKS):
         rng = np.random.default_rng(0)
         together, alone = datasets(model, scheme, 8)[0], [scheme.sample(model, rng) for _ in range(8)]
         assert together == alone
     assert {(data.n, data.labels) for data in datasets(TWO, scheme, 8, labelled=False)[0]} == {(scheme.n, ())}
-    some = datasets(TWO, scheme, 400, labelled=0.7)[0]
+    some = datasets(RISKS, scheme, 400, labelled=0.7)[0]
     labelled, failures = np.sum([(sum(data.failures_by_label().values()), data.n_failures) for data in some], axis=0)
     assert stats.binomtest(labelled, failures, 0.7).pvalue > 1e-3
 

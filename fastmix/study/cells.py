@@ -10,8 +10,9 @@ import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import ModelError
-from fastmix.inference.ordering import alike
+from fastmix.inference.ordering import alike, median_order
 from fastmix.life_tests import Sample
+from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, values_at
 from fastmix.schemes import Scheme
@@ -23,12 +24,17 @@ STREAMS = 1
 
 
 class Cell:
-    """Replication i takes the i-th run of `n_uniforms` numbers from a stream keyed on the cell's content."""
+    """Replication i takes the i-th run of `n_uniforms` numbers from a stream keyed on the cell's content.
 
-    def __init__(self, distribution: Model, scheme: Scheme, labelled: bool, seed: int) -> None:
-        self.distribution, self.scheme = distribution, scheme
-        self.simulator = Simulator(distribution, scheme._rule(), labelled)
-        content = f"{seed}; {list(distribution.components)}; {distribution.weights}; {scheme}"
+    Its `model` is the one to fit to its data: a regression is bound to the scheme's covariates.
+    """
+
+    def __init__(self, model: Model, truth: Mapping[str, float], scheme: Scheme, labelled: bool, seed: int) -> None:
+        distribution = model.at(**truth)
+        self.model, self.distribution, self.scheme = scheme._bind(model), distribution, scheme
+        self.simulator = Simulator(distribution, scheme._rule(), labelled, self.model)
+        law = f"{list(distribution.components)}; {distribution.weights}" if distribution._plain else repr(distribution)
+        content = f"{seed}; {law}; {scheme}"
         self._entropy = int.from_bytes(hashlib.sha256(content.encode()).digest()[:16], "little")
         self._seeds = np.random.SeedSequence(self._entropy)
 
@@ -51,12 +57,10 @@ class Cell:
 def _by_median(model: Model, truth: Mapping[str, float]) -> dict[str, float]:
     """Return the truth with the components that nothing tells apart in order of their medians, as estimates are."""
     distribution, n = model.at(**truth), len(model.components)
-    ordered = dict(truth)
+    ordered, names, u = dict(truth), model.parameters, to_lanes(model._coordinates(list(truth.values()))[:, None])
     for places in alike(model, (False,) * n):
-        for place, source in zip(places, sorted(places, key=lambda j: distribution.components[j].ppf(0.5))):
-            ordered |= {
-                f"{name}{place + 1}": truth[f"{name}{source + 1}"] for name in model.components[place].parameters
-            }
+        for place, source in zip(places, (places[i] for i in median_order(model, places, u)[:, 0, 0])):
+            ordered |= {names[i]: truth[names[k]] for i, k in zip(model._spans[place], model._spans[source])}
             if model.weights is None and distribution.weights and place < n - 1:
                 ordered[f"p{place + 1}"] = distribution.weights[source]
     return ordered

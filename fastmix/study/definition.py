@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from fastmix import spelling
-from fastmix.errors import ModelError, unknown
+from fastmix.errors import DataError, ModelError, unknown
 from fastmix.inference.joint_prior import JointPrior, joint_prior
 from fastmix.inference.methods import Method, as_method
 from fastmix.losses import Loss, SquaredError, as_loss
@@ -29,6 +30,8 @@ ARGUMENTS = (
     *("level", "labelled", "replications", "seed"),
 )
 Entry = TypeVar("Entry")
+#: A coefficient with its value, in the text of a truth. Its name is no plain word.
+_COEFFICIENT = re.compile(r"\b(\w++:[^=]{1,200}+)=([^,]++)")
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Definition:
     def texts(self) -> dict[str, Any]:
         """Return the definition as plain text and numbers, under the keys of a study file."""
         models = [self.model, *(model for scheme in self.schemes for model in scheme._models())]
-        formulas = [family.formula for model in models for family in model.components]
+        formulas = [family._unshifted.formula for model in models for family in model.components]
         return {
             "families": {
                 formula.name: {
@@ -89,7 +92,8 @@ def truth_text(truth: Mapping[str, float]) -> str:
 def as_truth(model: Model, truth: Any) -> dict[str, float]:
     """Return a value for each of the model's parameters, in their order, from a dict or from its text."""
     if isinstance(truth, str) and "=" in truth:
-        truth = spelling.parse(f"truth({truth})", dict, "truth", {"truth": lambda **values: values})
+        quoted = _COEFFICIENT.sub(lambda pair: f"**{{{pair[1].strip()!r}: {pair[2]}}}", truth)
+        truth = spelling.parse(f"truth({quoted})", dict, "truth", {"truth": lambda **values: values})
     if not isinstance(truth, Mapping):
         example = dict.fromkeys(model.parameters, "...")
         raise ModelError(f"A truth must give each parameter a value, like {example}, not {truth!r:.60}.")
@@ -174,6 +178,29 @@ def _kind(kind: Any) -> str:
     return str(kind)
 
 
+def _bound(model: Model, schemes: Sequence[Scheme], labelled: bool) -> Model:
+    """Return the model as it is fitted under the first scheme, after checking that it suits them all."""
+    breaks = model._competing and (model._shifted or len({family._support for family in model.components}) > 1)
+    first = None
+    for scheme in schemes:
+        try:
+            bound = scheme._bind(model)
+        except DataError as error:
+            raise ModelError(f"Under {scheme!r:.200}: {error}") from None
+        first = first or bound
+        if bound._skeleton != first._skeleton:
+            raise ModelError(
+                f"Every scheme must have the same levels of each factor, so that the coefficients mean the same. But "
+                f"those of {scheme!r:.200} differ from those of {schemes[0]!r:.200}."
+            )
+        if breaks and labelled and scheme._extent().intervals:
+            raise ModelError(
+                f"{scheme!r:.200} gives failures in intervals, but a failure with a known cause needs an exact time "
+                "where the risks have thresholds or different supports. Use labelled=False, or another scheme."
+            )
+    return first or model
+
+
 def define(given: Mapping[str, Any]) -> Definition:
     """Check the arguments of `Study`."""
     model, methods = as_model(given["model"]), given["methods"]
@@ -184,6 +211,10 @@ def define(given: Mapping[str, Any]) -> Definition:
     if isinstance(methods, Mapping):
         methods = [{name: call} for name, call in methods.items()]
     schemes = _each("schemes", given["schemes"], as_scheme, MAX_CELLS, needed=True)
+    model = _bound(model, schemes, bool(given["labelled"]))
+    predictions = _each("predictions", given["predictions"], lambda pair: as_prediction(pair, schemes))
+    if predictions:
+        model._require_one_distribution("Prediction")
     if isinstance(given["truth"], list | tuple) and (cells := len(given["truth"]) * len(schemes)) > MAX_CELLS:
         raise ModelError(f"The study has {cells:,} cells, past the limit of {MAX_CELLS:,}.")
     return Definition(
@@ -195,7 +226,7 @@ def define(given: Mapping[str, Any]) -> Definition:
         _each("losses", given["losses"], as_loss) or (SquaredError(),),
         _each("quantities", given["quantities"], lambda quantity: _quantity(model, quantity)),
         _each("intervals", given["intervals"], _kind),
-        _each("predictions", given["predictions"], lambda pair: as_prediction(pair, schemes)),
+        predictions,
         spelling.probability("level", given["level"]),
         bool(given["labelled"]),
         spelling.whole("replications", given["replications"], 1, MAX_REPLICATIONS),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import pickle
@@ -16,6 +17,7 @@ from fastmix.errors import FastmixError, ModelError
 from fastmix.inference import stopping
 from fastmix.inference.estimator import Context, Estimator
 from fastmix.life_tests import Sample
+from fastmix.models.model import Model
 from fastmix.study.allocator import PASS_BYTES, keeping_freed_memory, raise_thresholds
 from fastmix.study.cells import Cell, true_values
 from fastmix.study.definition import Definition
@@ -57,6 +59,7 @@ class Job:
         self.stopping = False
         raise_thresholds()
         self._cells: dict[int, Cell] = {}
+        self._arms = {definition.model: self.layout.arms}
         self._slices: dict[tuple[int, int], int] = {}
 
     @functools.cached_property
@@ -69,9 +72,15 @@ class Job:
         if index not in self._cells:
             study = self.definition
             truth, scheme = divmod(index, len(study.schemes))
-            distribution = study.model.at(**study.truths[truth])
-            self._cells[index] = Cell(distribution, study.schemes[scheme], study.labelled, study.seed)
+            cell = Cell(study.model, study.truths[truth], study.schemes[scheme], study.labelled, study.seed)
+            self._cells[index] = cell
         return self._cells[index]
+
+    def arms(self, model: Model) -> list[Arm]:
+        """Return the arms for a cell's model. A regression's differ with the design, though their rows do not."""
+        if model not in self._arms:
+            self._arms[model] = Layout(dataclasses.replace(self.definition, model=model)).arms
+        return self._arms[model]
 
     def compile(self) -> None:
         """Run one batch through the built-in methods, so that the threads find their kernels ready."""
@@ -126,7 +135,7 @@ class Job:
     def _fill(self, task: Task, sample: Sample, values: Floats, failures: Failures, seconds: Floats) -> None:
         """Fill `values` [batches, rows, 8] with every method's results for a sample."""
         values[:, : DURATION_ROW + 1] = sample.tests
-        for position, arm in enumerate(self.layout.arms):
+        for position, arm in enumerate(self.arms(self.cell(task.cell).model)):
             if isinstance(arm.estimator, FunctionEstimator):
                 seconds[position] += self._call(position, arm.estimator, task, sample, values, failures)
                 continue

@@ -35,7 +35,7 @@ class Study:
     Parameters
     ----------
     model
-        A family or a mixture. What it leaves unknown is estimated.
+        What it leaves unknown is estimated. A `Regression` needs schemes of `Groups`.
     truth
         A dict with the true value of each parameter, or a list of them.
     schemes
@@ -57,7 +57,7 @@ class Study:
     level
         The level of all intervals.
     labelled
-        Whether a failure shows which component of a mixture it came from.
+        Whether a failure shows which component of a mixture, or which of competing risks, it came from.
     replications
         The data sets of each cell, a cell being one truth under one scheme.
     seed
@@ -168,9 +168,9 @@ class Study:
             if len(truths) > 1:
                 raise ModelError(f"The study has {len(truths)} truths: say which, such as truth={truths[0]}.")
             truth = truths[0]
-        distribution, seed = self.model.at(**as_truth(self.model, truth)), spelling.whole("seed", self.seed)
+        values, seed = as_truth(self.model, truth), spelling.whole("seed", self.seed)
         number = spelling.whole("replication", replication, 0, MAX_REPLICATIONS)
-        return Cell(distribution, as_scheme(scheme), bool(self.labelled), seed).dataset(number)
+        return Cell(self.model, values, as_scheme(scheme), bool(self.labelled), seed).dataset(number)
 
     def __repr__(self) -> str:
         study = define(vars(self))

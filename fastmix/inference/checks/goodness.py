@@ -28,7 +28,7 @@ from fastmix.inference.checks.goodness_resampling import (
 from fastmix.inference.optimise.maximum import maximise_block
 from fastmix.life_tests import log_time
 from fastmix.models.model import Model
-from fastmix.rules import InspectionRule, Rule
+from fastmix.rules import GroupsRule, InspectionRule, Rule
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.simulation import Simulator
 from fastmix.tables import Table
@@ -200,6 +200,8 @@ def _by_scheme(fit: Fitted, data: LifeData, scheme: Scheme) -> _Plan:
         raise ModelError("A scheme cannot give late entries, which these data have: leave the scheme out.")
     if isinstance(rule, InspectionRule):
         return _by_inspections(fit, data, rule, words)
+    if isinstance(rule, GroupsRule) and rule.extent.intervals:
+        raise ModelError("A test of fit cannot rerun Groups whose failures lie in intervals: leave the scheme out.")
     unseen = getattr(rule, "unseen", 0)
     if unseen != unseen_failures(data) or (has_intervals(data) and not unseen):
         gives = f"{unseen} failures left-censored at the first one seen" if unseen else "no intervals"
@@ -256,6 +258,7 @@ def _tie_note(data: LifeData) -> list[str]:
 def judge(fit: Fitted, resamples: int, seed: int, scheme: Scheme | str | None) -> GoodnessOfFit:
     """See `fastmix.goodness_of_fit`."""
     resamples, seed = spelling.whole("resamples", resamples, 0, MAX_RESAMPLES), spelling.whole("seed", seed)
+    fit.model._require_one_distribution("A test of fit")
     data, drawn, notes = informative(fit.data), np.empty((2, 0)), []
     if has_horizons(data):
         raise NoEstimateError(

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from fastmix.causes import failing_between, shares_at
 from fastmix.data.lifedata import LifeData
 from fastmix.data.risk_sets import has_intervals, risk_sets
 from fastmix.inference.blocks import assembled
@@ -135,8 +136,7 @@ class Mimic:
         return np.vstack([self._labelled * masses / masses.sum(axis=0), np.full(masses.shape[1], 1 - self._labelled)])
 
     def _in_periods(self, rng: np.random.Generator, failures: np.ndarray) -> list[_Rows]:
-        parts = zip(self.fitted.weights or (), self.fitted.components)
-        shares = self._label_shares(np.array([p * (part.cdf(self.ends) - part.cdf(self.starts)) for p, part in parts]))
+        shares = self._label_shares(failing_between(self.fitted, np.append(0.0, self.ends)))
         by_label = np.moveaxis(rng.multinomial(failures, shares.T), 2, 0)
         with np.errstate(divide="ignore"):
             bounds = np.log(np.column_stack([self.starts, self.ends]))
@@ -157,8 +157,7 @@ class Mimic:
         log_time = rows.ravel()[: len(period)]
         label = np.full(len(period), 0 if n == 1 else n)
         if n > 1 and self._labelled:
-            parts = zip(self.fitted.weights or (), self.fitted.components)
-            shares = self._label_shares(np.array([p * part.pdf(np.exp(log_time)) for p, part in parts]))
+            shares = self._label_shares(shares_at(self.fitted, np.exp(log_time)))
             last = n - (self._labelled == 1)
             label = np.minimum((np.cumsum(shares, axis=0) <= rng.random(len(period))).sum(axis=0), last)
         segments = []

@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.likelihood.distribution import WHOLE, invert, log_value
+from fastmix_kernels.likelihood.distribution import WHOLE, invert, log_share
 from fastmix_kernels.likelihood.records import Model, tabulate
 from fastmix_kernels.maths.elementary import exp, log
 from fastmix_kernels.maths.special import log_log_abs_expm1
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import WIDTH, Lanes, maximum, minimum, splat, where
-from fastmix_kernels.runtime.slots import DENSITY, INVERSE
+from fastmix_kernels.runtime.slots import INVERSE
 from fastmix_kernels.runtime.vectors import Vectors, floats, gather, scratch
 
 
@@ -49,9 +49,8 @@ def draw_labels(model: Model, uniforms: Floats, batch: int, first: int, times: V
     none = scratch(0)
     for i in range(len(times)):
         y, left, label = times[i], uniform(uniforms, batch, first + i), splat(0)
-        whole = log_value(model, WHOLE, DENSITY, none, y)
         for j in range(len(model.components) - 1):
-            left -= exp(model.components[j].log_weight + log_value(model, j, DENSITY, none, y) - whole)
+            left -= exp(log_share(model, j, none, y))
             label += where(left > 0, splat(1), 0)
         labels[i] = label
 
@@ -68,13 +67,24 @@ def _unordered_times(source: Source, component: int, levels: Vectors, out: Vecto
 
 
 @inner
-def draw_units(
+def _draw_competing(
     source: Source, uniforms: Floats, batch: int, first: int, times: Vectors, labels: Vectors, spare: Vectors
 ) -> None:
-    """Draw a unit for each row of `times`, from the uniform numbers that start at `first`.
+    """A unit takes a number for each risk, and fails by the one that comes first."""
+    times[:], labels[:] = math.inf, 0
+    for j in range(len(source.model.components)):
+        for i in range(len(times)):
+            spare[i] = log(-log(uniform(uniforms, batch, first + j * len(times) + i)))
+        _unordered_times(source, j, spare, spare)
+        for i in range(len(times)):
+            labels[i], times[i] = where(spare[i] < times[i], j, labels[i]), minimum(times[i], spare[i])
 
-    One number picks the component, and its place within that component's share gives the time.
-    """
+
+@inner
+def _draw_mixed(
+    source: Source, uniforms: Floats, batch: int, first: int, times: Vectors, labels: Vectors, spare: Vectors
+) -> None:
+    """A unit takes one number. It picks the component, and its place within that component's share gives the time."""
     n = len(source.model.components)
     weights = floats(n)
     for j in range(n):
@@ -93,6 +103,17 @@ def draw_units(
         _unordered_times(source, j, times, spare)
         for i in range(len(times)):
             times[i] = where(labels[i] == j, spare[i], times[i])
+
+
+@inline
+def draw_units(
+    source: Source, uniforms: Floats, batch: int, first: int, times: Vectors, labels: Vectors, spare: Vectors
+) -> None:
+    """Draw a unit for each row of `times`, from the uniform numbers that start at `first`."""
+    if source.model.competing:
+        _draw_competing(source, uniforms, batch, first, times, labels, spare)
+    else:
+        _draw_mixed(source, uniforms, batch, first, times, labels, spare)
 
 
 @inner

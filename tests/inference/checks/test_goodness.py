@@ -92,6 +92,7 @@ def test_inspected_distances_are_those_of_grouped_data():
 PROGRESSIVE, HYBRID = fm.Progressive([2, 0] * 10), fm.HybridII(40, 25, 1.0)
 GENERAL = fm.GeneralProgressive(6, [1, 0] * 8)
 INSPECTIONS = fm.Inspections(50, WEIBULL.ppf([0.01, 0.02, 0.2, 0.45, 0.7, 0.9]), [0, 0, 0.2, 0.3, 0])
+RISKS = fm.CompetingRisks(fm.Exponential(), fm.Weibull(shape=4))
 LABELLED = TWO_RATES.at(rate1=4, rate2=0.7, p1=0.4)
 
 
@@ -109,6 +110,7 @@ LABELLED = TWO_RATES.at(rate1=4, rate2=0.7, p1=0.4)
         ("Weibull()", lambda rng: GENERAL.sample(WEIBULL, rng), None),
         ("Weibull()", lambda rng: INSPECTIONS.sample(WEIBULL, rng), INSPECTIONS),
         (TWO_RATES, partly_labelled, None),
+        (RISKS, lambda rng: fm.TypeI(50, 1.5).sample(RISKS.at(rate1=0.5, scale2=1.2), rng), None),
         (TWO_RATES, lambda rng: HYBRID.sample(LABELLED, rng), HYBRID),
     ],
 )
