@@ -34,7 +34,7 @@ _MORE_KEYS = """
 #
 # A family of your own, for the model to use:
 #   [families.Kumaraswamy]
-#   cumulative_hazard = "-b * log1p(-x**a)"
+#   cdf = "1 - (1 - x**a)**b"
 #   parameters = ["a", "b"]
 #   support = [0, 1]"""
 

@@ -20,21 +20,23 @@ from fastmix_kernels.runtime.sources import fingerprint
 class Facts(NamedTuple):
     conjugates: tuple[str, ...]
     invertible: bool
+    mended_inverse: bool
     start_rule: list[list[float]]
 
 
 @cache
 def facts(formula: Formula) -> Facts:
     if formula.shifted:
-        own = facts(replace(formula, parameters=formula.parameters[:-1], domains=formula.domains[:-1], shifted=False))
+        own = facts(formula.unshifted)
         return own._replace(start_rule=[*own.start_rule, [0.0, 0.0, 0.0]])
     entry = disk.entry_name("facts", (astuple(formula), fingerprint(__name__)))
     if (stored := disk.read(entry)) is None:
         with compiling():
             from fastmix.families import derivation, probing
 
-            invertible = derivation.invertible(formula) and probing.inverse_holds(formula)
-            stored = (derivation.conjugates(formula), invertible, derivation.start_rule(formula))
+            ways = (formula.mended, not formula.mended) if derivation.invertible(formula) else ()
+            way = next((way for way in ways if probing.inverse_holds(formula, replace(formula, mended=way))), None)
+            stored = (derivation.conjugates(formula), way is not None, bool(way), derivation.start_rule(formula))
         disk.write(entry, stored)
     return Facts(*stored)
 
@@ -52,8 +54,10 @@ def record(formula: Formula, known: dict[str, float], wanted: tuple[int, ...]) -
     out = np.zeros((), COMPONENT)
     free = tuple(name not in known for name in formula.parameters)
     for slot in wanted:
-        if slot != INVERSE or facts(formula).invertible:
+        if slot != INVERSE:
             out["slots"][slot] = slot_address(formula, free, slot)
+        elif facts(formula).invertible:
+            out["slots"][slot] = slot_address(replace(formula, mended=facts(formula).mended_inverse), free, slot)
     values = [coordinate(known[n], domain) for n, domain in zip(formula.parameters, formula.domains) if n in known]
     out["known"][: len(values)] = values
     out["size"], out["reversed"], out["never_fails"] = sum(free), formula.reversed, formula.text == "0"

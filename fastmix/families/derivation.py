@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from itertools import combinations_with_replacement
 from operator import add, mul
 from typing import Any
@@ -11,9 +11,12 @@ import numpy as np
 import sympy
 
 from fastmix.families import primitives as p
-from fastmix.families import symbolic
+from fastmix.families import reference, symbolic
+from fastmix.families.cancellation import without_cancellation
 from fastmix.families.formula import Formula
 from fastmix.families.logspace import Rewriter, Y
+from fastmix.families.scaled import Scaled, Scaler, log_exprel
+from fastmix.families.symbolic import depends
 from fastmix_kernels.maths.elementary import log1mexp, logaddexp
 from fastmix_kernels.runtime import slots
 from fastmix_kernels.runtime.lanes import Lanes, where
@@ -28,8 +31,40 @@ def _coordinates(formula: Formula) -> list[Any]:
     return [sympy.Symbol(f"u{i}", real=True) for i in range(len(formula.parameters))]
 
 
+@cache
 def _function(formula: Formula, slot: int) -> tuple[Any, list[Any]]:
     """Return what a slot computes inside the support, and its guards."""
+    return _mended(formula, slot) if formula.mended else _as_written(formula, slot)
+
+
+@cache
+def _mended_source(formula: Formula, inverse: bool) -> Any:
+    source, points = symbolic.cumulative(formula), reference.sound_points(formula.unshifted)
+    if not inverse:
+        return without_cancellation(source, formula.support, points)
+    return without_cancellation(sympy.log(symbolic.solved(source)), (0, math.inf), reference.levels(formula, points))
+
+
+def _mended(formula: Formula, slot: int) -> tuple[Any, list[Any]]:
+    """Everything follows from l = log H, which is accurate in both tails: |dH / dx| = H |dl / dy| / x."""
+    scaler = Scaler(dict(zip(symbolic.parameters(formula), _coordinates(formula))))
+    source = _mended_source(formula, slot == slots.INVERSE)
+    if slot == slots.INVERSE:
+        return scaler.value(source), scaler.guards
+    log_own = scaler.log(source)
+    own = p.Exp(log_own)
+    if slot in (slots.CUMULATIVE, slots.LOG_CUMULATIVE):
+        return own if slot == slots.CUMULATIVE else log_own, scaler.guards
+    if slot == slots.SURVIVAL:
+        return p.LogExtremeCdf(log_own) if formula.reversed else -own, scaler.guards
+    slope = _partial(log_own, Y) * (-1 if formula.reversed else 1)
+    log_rate, guards = log_own + p.LogAbs(slope) - Y, [*scaler.guards, slope]
+    if slot == slots.DENSITY:
+        return log_rate - own, guards
+    return log_rate - log_own - log_exprel(Scaled(sympy.S.One, log_own)) if formula.reversed else log_rate, guards
+
+
+def _as_written(formula: Formula, slot: int) -> tuple[Any, list[Any]]:
     source = symbolic.cumulative(formula)
     sign_of_y = -1 if formula.support[1] <= 1 else 1 if formula.support[0] >= 1 else None
     names = dict(zip(symbolic.parameters(formula), _coordinates(formula)))
@@ -63,11 +98,38 @@ def _outside(formula: Formula, slot: int) -> tuple[float, float] | None:
     }.get(slot)
 
 
+@lru_cache(maxsize=100_000)
+def _partial(term: Any, symbol: Any) -> Any:
+    """SymPy's `diff`, but taking only once a part that occurs many times."""
+    if term == symbol or not depends(term, symbol):
+        return sympy.S(int(term == symbol))
+    if term.func == p.Select:
+        return p.Select(term.args[0], *(_partial(branch, symbol) for branch in term.args[1:]))
+    varying = [(i, _partial(part, symbol)) for i, part in enumerate(term.args) if depends(part, symbol)]
+    if term.is_Add:
+        return sympy.Add(*(slope for _, slope in varying))
+    if term.is_Mul:
+        return sympy.Add(*(sympy.Mul(*term.args[:i], slope, *term.args[i + 1 :]) for i, slope in varying))
+    if term.is_Pow:
+        return sympy.Mul(term.exp, term.base ** (term.exp - 1), varying[0][1])
+    return sympy.Add(*(term.fdiff(i + 1) * slope for i, slope in varying))
+
+
 def _derivative(formula: Formula, term: Any, coordinate: Any) -> Any:
     """With a threshold θ = exp(t), `Y` is log(x - θ), whose derivative in t is -θ / (x - θ)."""
     if formula.shifted and coordinate == _coordinates(formula)[-1]:
-        return term.diff(coordinate) - p.Exp(coordinate - Y) * term.diff(Y)
-    return term.diff(coordinate)
+        return _partial(term, coordinate) - p.Exp(coordinate - Y) * _partial(term, Y)
+    return _partial(term, coordinate)
+
+
+def _emit_constants(term: Any, values: dict[Any, Lanes], seen: set[Any]) -> None:
+    """Emit the parts of an expression that do not depend on the row."""
+    if not depends(term, Y):
+        _emit(term, values)
+    elif term not in seen:
+        seen.add(term)
+        for part in term.args:
+            _emit_constants(part, values, seen)
 
 
 def _emit(term: Any, values: dict[Any, Lanes]) -> Lanes:
@@ -77,7 +139,7 @@ def _emit(term: Any, values: dict[Any, Lanes]) -> Lanes:
             values[term] = values[sympy.S.Zero].like(float(term))
         elif term.is_Add or term.is_Mul:
             # What does not depend on the row comes first, so that the compiler can lift it out of the loop.
-            parts = sorted(term.args, key=lambda part: part.has(Y))
+            parts = sorted(term.args, key=lambda part: depends(part, Y))
             values[term] = reduce(add if term.is_Add else mul, (_emit(part, values) for part in parts))
         elif term.is_Pow:
             base = _emit(term.base, values) if term.exp > 0 or term.exp == -1 else _emit(1 / term.base, values)
@@ -98,10 +160,9 @@ def trace(formula: Formula, free: tuple[bool, ...], slot: int, zero: Lanes, give
         for index in sorted(c[::-1] for c in combinations_with_replacement(range(sum(free)), degree)):
             jet[index] = _derivative(formula, jet[index[:-1]], symbols[index[-1]])
     constants = {sympy.S.Zero: zero, **dict(zip(symbols, given))}
+    seen: set[Any] = set()
     for term in (*jet.values(), *guards):
-        for part in sympy.preorder_traversal(term):
-            if not part.has(Y):
-                _emit(part, constants)
+        _emit_constants(term, constants, seen)
     (lower, upper), outside = formula.log_support, _outside(formula, slot)
 
     def row(y: Lanes) -> list[Lanes]:
@@ -141,7 +202,7 @@ def conjugates(formula: Formula) -> tuple[str, ...]:
     """Return the parameters to which the family's own cumulative hazard is proportional."""
     log_own = _function(formula, slots.LOG_CUMULATIVE)[0]
     triples = zip(formula.parameters, formula.domains, _coordinates(formula))
-    return tuple(name for name, domain, u in triples if domain != "real" and not (log_own - u).has(u))
+    return tuple(name for name, domain, u in triples if domain != "real" and not depends(log_own - u, u))
 
 
 def invertible(formula: Formula) -> bool:
@@ -155,7 +216,7 @@ def start_rule(formula: Formula) -> list[list[float]]:
     A coordinate that is added to log x follows the location. One whose exponential multiplies such a sum undoes the
     spread. One that multiplies log x itself deep inside the formula undoes the reach, so that nothing overflows.
     """
-    log_own, symbols = _function(formula, slots.LOG_CUMULATIVE)[0], _coordinates(formula)
+    log_own, symbols = _as_written(formula, slots.LOG_CUMULATIVE)[0], _coordinates(formula)
     rule, shifts = np.zeros((len(symbols), 3)), []
     for part in sympy.preorder_traversal(log_own):
         if part.is_Add and Y in (linear := part.as_coefficients_dict()):

@@ -4,12 +4,16 @@ import ast
 import keyword
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from fastmix import spelling
 from fastmix.errors import ModelError, unknown
 from fastmix_kernels.likelihood.records import MAX_FAMILY_PARAMETERS
+from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import CUMULATIVE, LOG_CUMULATIVE_JET, SURVIVAL
 
 MAX_FORMULA = 1000
@@ -31,10 +35,32 @@ class Formula:
     domains: tuple[str, ...]
     support: tuple[float, float]
     shifted: bool = False  # whether the last parameter is a threshold, so that the text's x is the time since then
+    mended: bool = False  # whether it cancels in a tail as written, and so is compiled by way of `cancellation`
 
     @property
     def log_support(self) -> tuple[float, float]:
         return math.log(self.support[0]) if self.support[0] else -math.inf, math.log(self.support[1])
+
+    @property
+    def unshifted(self) -> "Formula":
+        own = len(self.parameters) - self.shifted
+        return replace(self, parameters=self.parameters[:own], domains=self.domains[:own], shifted=False)
+
+    @property
+    def probes(self) -> Floats:
+        """Eight sets of coordinates to try it at. In the first two every parameter is a little below 1, and above 0."""
+        u = np.random.default_rng(0).uniform(-1.5, 1.5, (len(self.parameters), WIDTH))
+        real = np.array([domain == "real" for domain in self.domains], dtype=bool)
+        u[:, :3] = np.where(real[:, None], 0.3, -0.3) * np.linspace(1, 1.3, len(u))[:, None] * [1, 2, -1]
+        u[real, 3] = -0.4
+        return u
+
+    def log_times(self, steps: Floats) -> Floats:
+        """Map real numbers onto the support, so that each unit is a factor of e in the distance from an end."""
+        lower, upper = self.support
+        if upper == math.inf:
+            return np.logaddexp(self.log_support[0], math.log(max(lower, 1)) + steps)
+        return np.logaddexp(self.log_support[0] - np.logaddexp(0, steps), math.log(upper) - np.logaddexp(0, -steps))
 
 
 def derivative_order(slot: int) -> int:

@@ -3,7 +3,9 @@
 SymPy sees them as opaque, so it never rewrites one into a form that cancels or overflows.
 """
 
+import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import sympy
@@ -16,7 +18,7 @@ from fastmix_kernels.runtime.lanes import minimum, where
 def primitive(name: str, code: Any, *slopes: Callable[..., Any], sign: int | None = None) -> Any:
     """Return a SymPy function with a derivative for each argument, that `code` emits."""
     members = {"fdiff": lambda self, index=1: slopes[index - 1](*self.args), "code": staticmethod(code), "sign": sign}
-    return type(name, (sympy.Function,), members)
+    return type(name, (sympy.Function,), members | {"is_number": False})  # SymPy could not evaluate it
 
 
 Exp: Any = primitive("Exp", elementary.exp, lambda t: Exp(t), sign=1)
@@ -74,6 +76,31 @@ def _incomplete_gamma(order: int) -> Any:
 
 _GAMMA_ORDERS: list[Any] = [_incomplete_gamma(order) for order in range(4)]
 LogGammaSf: Any = _GAMMA_ORDERS[0]
+
+
+def _power_series(name: str, coefficients: list[float]) -> Any:
+    """Return the primitive with these coefficients, lowest power first."""
+
+    @cache
+    def slope() -> Any:
+        return _power_series(f"{name}Slope", [k * c for k, c in enumerate(coefficients)][1:])
+
+    return primitive(name, lambda t: elementary.polynomial(t, coefficients[::-1]), lambda t: slope()(t))
+
+
+_LOG_EXPREL = [0.0, 0.5, *(float(sympy.bernoulli(k) / k) / math.factorial(k) for k in range(2, 27))]
+_ERF = [(-1) ** k / math.factorial(k) / (2 * k + 1) for k in range(21)]
+#: log(expm1(t) / t), and erf(√t) √(π / 4t), for |t| <= 1.
+LogExprel, ErfRatio = _power_series("LogExprel", _LOG_EXPREL), _power_series("ErfRatio", _ERF)
+#: For f(t) = k t (1 + t^m g(t^m)), m and g, for |t| <= 1 / e.
+EXCESS_SERIES = {
+    "sin": (2, _power_series("SinExcess", [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)])),
+    "atan": (2, _power_series("AtanExcess", [(-1) ** k / (2 * k + 1) for k in range(1, 25)])),
+    "erf": (2, _power_series("ErfExcess", _ERF[1:])),
+    "log_exprel": (1, _power_series("LogExprelExcess", [2 * c for c in _LOG_EXPREL[2:]])),
+}
+#: Select(test, a, b) is a where test < 0, and b elsewhere. So are its derivatives, whatever the other's may be.
+Select = primitive("Select", lambda test, a, b: where(test < 0, a, b))
 
 Sin: Any = primitive("Sin", lambda t: t.call_each("sin"), lambda t: Cos(t))
 Cos: Any = primitive("Cos", lambda t: t.call_each("cos"), lambda t: -Sin(t))

@@ -2,6 +2,7 @@
 
 import ast
 import operator
+from functools import cache, lru_cache
 from typing import Any
 
 import sympy
@@ -28,6 +29,11 @@ log_gamma_sf: Any = primitive(
     lambda a, z: sympy.nan,
     lambda a, z: -sympy.exp((a - 1) * sympy.log(z) - z - lgamma(a) - log_gamma_sf(a, z)),
 )
+# Only `cancellation` writes these: log(whole), given whole and whole - 1; log(expm1(t) / t); erf; and π / 2 - atan.
+log_near_one, log_exprel, erf, acot = (primitive(name, None) for name in ("log_near_one", "log_exprel", "erf", "acot"))
+#: For f(t) = k t + ..., the slope k, and the function of t and of f(t) / (k t) that is the latter less 1.
+SLOPES = {sin: sympy.S.One, atan: sympy.S.One, erf: 2 / sympy.sqrt(sympy.pi), log_exprel: sympy.S.Half}
+EXCESS = {function: primitive(f"{function.__name__}_excess", None) for function in SLOPES}
 
 _FUNCTIONS: dict[str, Any] = {
     **{f.__name__: f for f in (expm1, log1p, sin, cos, atan, lgamma, log_normal_sf, log_gamma_sf)},
@@ -37,7 +43,7 @@ _FUNCTIONS: dict[str, Any] = {
     "tan": lambda z: sin(z) / cos(z),
     "sinh": lambda z: sympy.exp(-z) * expm1(2 * z) / 2,
     "cosh": lambda z: (sympy.exp(z) + sympy.exp(-z)) / 2,
-    "tanh": lambda z: -expm1(-2 * z) / (1 + sympy.exp(-2 * z)),
+    "tanh": lambda z: -expm1(-2 * z) / (1 + sympy.exp(-2 * z)) if z.is_positive else 1 - 2 / (1 + sympy.exp(2 * z)),
     "erf": lambda z: -expm1(sympy.log(2) + log_normal_sf(sympy.sqrt(2) * z)),
     "erfc": lambda z: 2 * sympy.exp(log_normal_sf(sympy.sqrt(2) * z)),
     "gamma": lambda z: sympy.exp(lgamma(z)),
@@ -45,6 +51,12 @@ _FUNCTIONS: dict[str, Any] = {
 }
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _UNDO = {expm1: log1p, log1p: expm1, sympy.exp: sympy.log, sympy.log: sympy.exp, atan: _FUNCTIONS["tan"]}
+
+
+@lru_cache(maxsize=100_000)
+def depends(expression: Any, symbol: Any) -> bool:
+    """SymPy's `has`, but looking only once at a part that occurs many times."""
+    return expression == symbol or any(depends(part, symbol) for part in expression.args)
 
 
 def parameters(formula: Formula) -> list[Any]:
@@ -87,6 +99,7 @@ def _overflows(value: Any) -> bool:
     return size is not None and bool(size.is_Float and abs(size) > 1e308)
 
 
+@cache
 def cumulative(formula: Formula) -> Any:
     """Return the family's own cumulative hazard."""
     names = {symbol.name: symbol for symbol in parameters(formula)} | {"x": X, "pi": sympy.pi}

@@ -86,7 +86,7 @@ def _parsed(text: str, source: object) -> dict[str, Any]:
 
 def _declare(families: Any) -> None:
     if not isinstance(families, dict) or not all(isinstance(table, dict) for table in families.values()):
-        raise ModelError("Declare a family as a table: [families.Name], then its cumulative_hazard and parameters.")
+        raise ModelError("Declare a family as a table: [families.Name], then its cdf and parameters.")
     for name, table in families.items():
         for key in table.keys() - _FAMILY_KEYS:
             raise ModelError(unknown(f"key of the family {name}:", key, _FAMILY_KEYS))
