@@ -1,8 +1,8 @@
 """Rewriting a formula so that nothing in it cancels at either end of the support.
 
-Near an end, each part of a formula is its *lead* plus a change that is small beside it: exp(-x) is 1 + expm1(-x) near 0,
-and 1 + x is x + 1 far out. Where the leads of a sum add up to nothing, the sum is replaced by that of the changes. Where
-the lead under a logarithm is 1, the logarithm is taken from the change.
+Near an end, each part of a formula is its *lead* plus a change that is small beside it: exp(-x) is 1 + expm1(-x) near
+0, and 1 + x is x + 1 far out. Where the leads of a sum add up to nothing, the sum is replaced by that of the changes.
+Where the lead under a logarithm is 1, the logarithm is taken from the change.
 
 Every replacement is an identity. Which term leads, and whether leads cancel, is read off values to many digits.
 """
@@ -253,10 +253,12 @@ class _End:
         """A function that is k t (1 + excess), of a t that vanishes."""
         t, inner, course = self._argument(node)
         slope = symbolic.SLOPES[node.func]
-        if course != _VANISHES or inner.log_ratio is None or not self.mender.positive(ratio := node / (slope * t)):
+        if course != _VANISHES:
             return None
-        log_ratio = inner.log_ratio + log_near_one(ratio, symbolic.EXCESS[node.func](t, ratio))
-        return _from_ratio(slope * inner.coefficient, inner.order, log_ratio)
+        excess = symbolic.EXCESS[node.func](t, ratio := node / (slope * t))
+        if inner.log_ratio is None or not self.mender.positive(ratio):
+            return _Expansion(slope * inner.coefficient, inner.order, slope * (inner.change + t * excess), None)
+        return _from_ratio(slope * inner.coefficient, inner.order, inner.log_ratio + log_near_one(ratio, excess))
 
     def _of_wave(self, node: Any) -> _Expansion | None:
         """Both sin and cos have f(c + d) = f(c) + f'(c) sin d - 2 f(c) sin²(d / 2)."""

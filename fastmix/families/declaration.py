@@ -26,13 +26,15 @@ FORMS = {
 _ACCURATE = 1e-10
 #: A tail that is fainter than this is mended if it can be, but is not worth a warning.
 _FAINTEST = 1e-280
-_STEPS = np.array([0.3, 1, 2, 3, 4, 5, 6, 7, 9, 13, 20, 27, 50, 120, 300, 800])
+_STEPS = np.array([0.3, 1, 2, 3, 4, 5, 6, 7, 9, 13, 20, 27, 50, 120, 300])
+#: The integral for a mean follows a heavy tail to log times at which x itself would overflow.
+_PAST_FLOATS = 800
 
 
 def _tail_times(formula: Formula) -> Any:
     """Return log times far into both tails, but not so near a finite end that rounding the log time matters."""
     lowest, highest = (-math.inf if end in (0, math.inf) else -27 if end == 1 else -9 for end in formula.support)
-    steps = np.concatenate([-_STEPS[::-1], _STEPS])
+    steps = np.concatenate([-_STEPS[::-1], _STEPS, [_PAST_FLOATS]])
     return formula.log_times(steps[(steps >= lowest) & (-steps >= highest)])
 
 

@@ -14,6 +14,8 @@ from fastmix.families import symbolic
 
 #: The log of the time.
 Y = sympy.Symbol("y", real=True)
+#: Below this, log(1 - exp(-exp(t))) is t, which is safe where exp(t) underflows.
+_FAINT = -37
 
 _AS_THEY_ARE = {
     sympy.exp: p.Exp,
@@ -108,7 +110,7 @@ class Rewriter:
             p.Expm1: self._log_abs_expm1,
             p.Softplus: p.LogSoftplus,
             p.LogAbsExpm1: p.LogLogAbsExpm1,
-            p.LogExtremeCdf: lambda t: p.LogLogAbsExpm1(-p.Exp(t)),
+            p.LogExtremeCdf: lambda t: p.Select(t - _FAINT, p.LogAbs(t), p.LogLogAbsExpm1(-p.Exp(t))),
         }
         return rules[term.func](*term.args) if term.func in rules else p.LogAbs(term)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -36,12 +36,13 @@ def _body(formula: Formula, u: Floats) -> list[dict[Any, Any]]:
     if not all(later > earlier - _BODY[0] for earlier, later in pairwise([0, *levels])):
         return []
     body = [at for at, level in zip(points, levels) if level > _BODY[0]]
-    return body[:-1:5] + body[-1:]
+    return body[:-1:6] + body[-1:]
 
 
 @cache
 def _bodies(formula: Formula) -> dict[int, list[dict[Any, Any]]]:
-    return {lane: body for lane, u in enumerate(formula.probes.T) if (body := _body(formula, u))}
+    sound = ((lane, body) for lane, u in enumerate(formula.probes.T) if (body := _body(formula, u)))
+    return dict(islice(sound, _MOST_LANES))
 
 
 def sound_points(formula: Formula) -> list[dict[Any, Any]]:
@@ -57,7 +58,7 @@ def levels(formula: Formula, points: list[dict[Any, Any]]) -> list[dict[Any, Any
 def log_survival_and_density(formula: Formula, log_times: Floats) -> Iterator[tuple[int, int, float, float]]:
     """Yield a row of `log_times`, a lane of the formula's probes, log S and log f, wherever they can be had."""
     source, mp = symbolic.cumulative(formula), arithmetic(_MORE)
-    for lane in list(_bodies(formula))[:_MOST_LANES]:
+    for lane in _bodies(formula):
         for row, y in enumerate(map(mp.mpf, log_times)):
             rough, own, stepped = (
                 mp.mpf(Point(_values(formula, formula.probes[:, lane], mp.exp(at)), digits)(source))

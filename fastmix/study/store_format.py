@@ -13,8 +13,9 @@ import sqlite3
 import zlib
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -64,9 +65,15 @@ def explaining(path: Path) -> Iterator[None]:
         raise FastmixError(message) from None
 
 
+def uri_of(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows network path must be part of the path."""
+    text = path.as_posix().replace("//?/UNC/", "//", 1).removeprefix("//?/")
+    return f"file://{'' if text.startswith('/') else '/'}{quote(os.fsencode(text), safe='/:')}"
+
+
 def connect(path: Path, create: bool = False) -> sqlite3.Connection:
     """A reader also opens it for writing if it may, so as to roll back what a killed run left half done."""
-    return sqlite3.connect(f"{path.as_uri()}?mode={'rwc' if create else 'rw'}", 30, uri=True, isolation_level=None)
+    return sqlite3.connect(f"{uri_of(path)}?mode={'rwc' if create else 'rw'}", 30, uri=True, isolation_level=None)
 
 
 def _crc(row: tuple[Any, ...]) -> int:

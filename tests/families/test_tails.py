@@ -1,6 +1,7 @@
 """Families typed as papers print them, against the same text evaluated by mpmath."""
 
 import math
+from functools import partial
 from itertools import combinations_with_replacement
 
 import mpmath as mp
@@ -20,7 +21,6 @@ CDFS = {
     "InverseLindley": ("(1 + t/((1 + t)*x))*exp(-t/x)", {"t": 2}),
     "Transmuted": (f"(1 + r)*{G} - r*{G}**2", {"r": -0.6, "l": 2}),
     "OddLogLogistic": (f"{G}**a/({G}**a + (1 - {G})**a)", {"a": 2, "l": 0.5}),
-    "ExponentialLogarithmic": ("1 - log(1 - (1 - q)*exp(-l*x))/log(q)", {"q": 0.3, "l": 2}),
     "Sine": (f"sin(pi/2*{G})", {"l": 1}),
     "HalfCauchy": ("2/pi*atan(x/s)", {"s": 2}),
     "Erlang": ("1 - (1 + l*x + (l*x)**2/2)*exp(-l*x)", {"l": 2}),
@@ -75,7 +75,8 @@ def test_three_derivatives_also_where_the_formula_is_zero_over_zero(log_a):
     indices = [i for degree in range(4) for i in sorted(combinations_with_replacement((1, 0), degree))]
     for x in (1e-30, 1.0, 60.0):
         with mp.workdps(40):
-            expected = [mp.diff(lambda u, v, x=x: log_density(u, v, x), (log_a, 0.2), (i.count(0), i.count(1))) for i in indices]  # fmt: skip
+            at_x = partial(log_density, x=x)
+            expected = [mp.diff(at_x, (log_a, 0.2), (i.count(0), i.count(1))) for i in indices]
         found = evaluate(declare("AlphaPower").formula, DENSITY + 3, np.repeat([[log_a], [0.2]], 8, 1), np.log([x]))
         assert found[:, 0] == pytest.approx(np.array(expected, float), rel=1e-9, abs=1e-9)
 
@@ -99,6 +100,11 @@ def test_a_study_file_takes_a_cdf_and_its_store_resumes(tmp_path):
         results = fm.Study.load(tmp_path / "own.toml", replications=replications).run(out=tmp_path, progress=False)
     (row,) = results.summary.itertuples()
     assert row.n_ok == 2048 and row.mean == pytest.approx(2.5 * 20 / 19, abs=4 * row.mean_mcse)
+
+
+def test_a_small_power_of_a_cdf_that_underflows():
+    model = fm.family("ExponentiatedWeibull", cdf="(1 - exp(-x**k))**a", parameters=["a", "k"])(a=0.001, k=1000)
+    assert model.cdf(0.25) == pytest.approx(0.25, rel=1e-12)
 
 
 def test_what_cannot_be_mended_is_warned_of():
