@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import DataError, FastmixWarning, ModelError, NoEstimateError, unknown
 from fastmix.inference.blocks import as_data
+from fastmix.inference.checks.mixture_support import Support, mixture_support
 from fastmix.inference.fit import Fit
 from fastmix.inference.mle import mle
 from fastmix.models.model import Model, as_model
@@ -35,6 +38,9 @@ USUAL_MODELS = (
     "Mixture(LogNormal(), NeverFails())",
 )
 CRITERIA = ("bic", "aic")
+_MODES_IGNORED = (
+    "The failure modes are ignored, so that the likelihoods compare. To use them, fit CompetingRisks or a Mixture."
+)
 
 
 class Comparison:
@@ -43,9 +49,12 @@ class Comparison:
     Attributes
     ----------
     fits
-        The fits, in order of the criterion.
+        The fits, in order of the criterion. But the best single family comes first unless `support` favours a mixture.
     best
         The first of them.
+    support
+        Where a mixture has the best criterion, its test against the best single family: `pvalue`, `resamples` and
+        `supported`. Otherwise None.
     failures
         For the text of each model that has no estimate, the reason.
     criterion
@@ -54,8 +63,10 @@ class Comparison:
         The data that were fitted: without their labels, unless every model is a mixture.
     """
 
-    def __init__(self, fits: list[Fit], failures: dict[str, str], criterion: str, notes: list[str]) -> None:
-        self.fits = tuple(sorted(fits, key=lambda fit: getattr(fit, criterion)))
+    def __init__(
+        self, fits: list[Fit], failures: dict[str, str], criterion: str, notes: list[str], support: Support | None
+    ) -> None:
+        self.fits, self.support = tuple(fits), support
         self.best, self.data = self.fits[0], self.fits[0].data
         self.failures, self.criterion, self._notes = failures, criterion, notes
 
@@ -75,11 +86,12 @@ class Comparison:
             **{name: [getattr(fit, name) for fit in self] for name in ("loglik", "aic", "bic")},
         }
         delta = np.array(columns[self.criterion]) - columns[self.criterion][0]
-        weight = np.exp(-delta / 2) / np.exp(-delta / 2).sum()
+        weight = np.exp((delta.min() - delta) / 2)
+        weight /= weight.sum()
         return columns | {"delta": delta.tolist(), "weight": weight.tolist(), "status": [fit.status for fit in self]}
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each fit. `delta` is its criterion less the best; `weight` is its share of exp(-delta/2)."""
+        """Return a row for each fit. `delta` is its criterion less the first's, and `weight` ∝ exp(-delta / 2)."""
         import pandas as pd
 
         return pd.DataFrame(self._columns()).set_index("model")
@@ -119,8 +131,28 @@ def _candidates(models: Any) -> list[Model]:
     return candidates
 
 
-def compare(data: LifeData, models: Iterable[Model | str] | None = None, *, criterion: str = "bic") -> Comparison:
+def _is_mixture(model: Model) -> bool:
+    """Whether it has several components, as masked competing risks do too, and can be fitted to a plain resample."""
+    return len(model.components) > 1 and not model._covariates
+
+
+def _verdict(mixture: Fit, single: Fit, criterion: str, support: Support) -> str:
+    test = f"p = {support.pvalue:.2g} from {support.resamples} resamples{support.how}"
+    if support.supported:
+        return f"A bootstrap of the likelihood ratio supports {mixture.model!r} against {single.model!r}: {test}."
+    return (
+        f"{mixture.model!r} has the lowest {criterion.upper()}, but a bootstrap of the likelihood ratio does not "
+        f"support it against {single.model!r}, which therefore comes first: {test}."
+    )
+
+
+def compare(
+    data: LifeData, models: Iterable[Model | str] | None = None, *, criterion: str = "bic", seed: int = 0
+) -> Comparison:
     """Fit models by maximum likelihood, and rank them by an information criterion.
+
+    A criterion overrates a mixture, which can fit any chance cluster of failures. So a mixture comes first only if a
+    parametric bootstrap of the likelihood ratio supports it against the best single family, at the 5% level.
 
     A mixture's likelihood covers the failures' labels as well as their times, and a single family's does not. So
     unless every model is a mixture, all are fitted without the labels.
@@ -134,7 +166,9 @@ def compare(data: LifeData, models: Iterable[Model | str] | None = None, *, crit
         and InverseWeibull; mixtures of two Exponentials, two Weibulls and two LogNormals; and Weibull and LogNormal
         each mixed with NeverFails.
     criterion
-        "bic" or "aic". AIC asks less of an extra parameter, and so picks a needless mixture more often.
+        "bic" or "aic". AIC asks less of an extra parameter, and so picks a larger model more often.
+    seed
+        The seed of the bootstrap.
 
     Raises
     ------
@@ -152,15 +186,30 @@ def compare(data: LifeData, models: Iterable[Model | str] | None = None, *, crit
         raise ModelError(unknown("criterion", criterion, CRITERIA))
     if data.labels and any(len(model.components) == 1 for model in candidates):
         data = data.unlabelled()
-        notes.append("The failure modes are ignored, so that the likelihoods compare. To use them, fit a Mixture.")
-    fits, failures = [], {}
+        notes.append(_MODES_IGNORED)
+    rng, fits, failures, mixtures = np.random.default_rng(spelling.whole("seed", seed)), [], {}, []
     with warnings.catch_warnings(action="ignore", category=FastmixWarning):
         for model in candidates:
             try:
                 fits.append(mle(model, data))
             except (NoEstimateError, DataError) as error:
                 failures[repr(model)] = str(error)
+                if isinstance(error, DataError):
+                    continue
+            mixtures += [model] * _is_mixture(model)
     if not fits:
         reasons = [_named(model, reason) for model, reason in failures.items()]
         raise NoEstimateError(f"No model has an estimate. {' '.join(reasons if data.n_failures else reasons[:1])}")
-    return Comparison(fits, failures, criterion, notes)
+    fits.sort(key=lambda fit: getattr(fit, criterion))
+    single, support = next((fit for fit in fits if len(fit.model.components) == 1), None), None
+    if single and _is_mixture(fits[0].model) and not single.model._covariates:
+        price = math.log(data.n) if criterion == "bic" else 2.0
+        support = mixture_support(
+            single, mixtures, price, getattr(single, criterion) - getattr(fits[0], criterion), rng
+        )
+        notes.append(_verdict(fits[0], single, criterion, support))
+        if not support.supported:
+            fits.sort(key=lambda fit: fit is not single)
+    elif single and len(fits[0].model.components) > 1:
+        notes.append("With covariates there is no bootstrap, and the criterion alone may favour a needless component.")
+    return Comparison(fits, failures, criterion, notes, support)

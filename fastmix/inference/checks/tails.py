@@ -17,17 +17,18 @@ from fastmix.inference.likelihoods import likelihood_model
 from fastmix.inference.ordering import spans
 from fastmix.models.model import Model
 from fastmix_kernels.checks import far_points
-from fastmix_kernels.checks.far_points import EARLIEST, LATEST
+from fastmix_kernels.checks.far_points import BOUNDED, EARLIEST, FIRST_END, LATEST, N_PARTS, TRUNCATED
 from fastmix_kernels.likelihood.prior_density import BETA, GAMMA, GAUSSIAN, INVERSE_GAMMA
 from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, UNLABELLED, Block
+from fastmix_kernels.maths.elementary import LOG_ZERO
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import LOG_CUMULATIVE
 
 #: How far along a ray the three points lie.
 DISTANCES = np.array([100.0, 200.0, 300.0])
-#: Rounding in a log density stays below `LEVEL` while its size stays below `_LARGEST`.
-LEVEL, _LARGEST = 1e-4, 1e9
+#: Rounding in a log density stays below `LEVEL` while its size stays below `LARGEST`.
+LEVEL, LARGEST = 1e-4, 1e9
 _ROWS_PER_CALL = 2_000_000
 
 
@@ -50,7 +51,7 @@ def prior_slopes(model: Model, prior: JointPrior) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def rays(model: Model, prior: JointPrior, moving: range) -> Floats:
+def rays(model: Model, prior: JointPrior, moving: tuple[int, ...]) -> Floats:
     """Return directions [n, D] in up to three of the coordinates `moving`, along which the prior does not plunge."""
     slopes, found = prior_slopes(model, prior), []
     for size, lengths in ((1, (1,)), (2, (1, 1)), (2, (1, 0.5)), (2, (0.5, 1)), (3, (1, 1, 1))):
@@ -68,6 +69,8 @@ def placed(model: Model, location: Floats, log_spread: Floats, log_reach: Floats
         rule = dict(zip(family.formula.parameters, compiled.facts(family.formula).start_rule))
         for i, name in zip(span, family.parameters):
             u[:, i] = rule[name][0] * location[j] + rule[name][1] * log_spread[j] + rule[name][2] * log_reach
+        if family.formula.shifted and "threshold" in family.parameters:
+            u[:, span[-1]] = LOG_ZERO
         if family.conjugate in family.parameters:
             level = location[j].copy()
             far_points.log_cumulatives(model._packed(LOG_CUMULATIVE), j, u, level)
@@ -85,7 +88,7 @@ def never_falls(values: Floats, least: float = -LEVEL, bend: float = LEVEL) -> F
     """Whether three log densities, along the first axis, lie on a line that rises by at least `least` at each step."""
     with np.errstate(invalid="ignore"):
         first, second = np.diff(values, axis=0)
-        return (abs(values[0]) < _LARGEST) & (second >= least) & (abs(second - first) <= bend + 0.01 * abs(second))
+        return (abs(values[0]) < LARGEST) & (second >= least) & (abs(second - first) <= bend + 0.01 * abs(second))
 
 
 class Tails:
@@ -98,12 +101,27 @@ class Tails:
     @cached_property
     def survey(self) -> Floats:
         """`far_points.survey` of the block."""
-        out = np.empty((4, *self.block.segments.shape[1:3], self.block.batches, WIDTH))
+        out = np.empty((N_PARTS, *self.block.segments.shape[1:3], self.block.batches, WIDTH))
         far_points.survey(self.block, out)
         if self.block.pooled:
-            ways: list[Any] = [np.add, np.add, np.minimum, np.maximum]
+            ways: list[Any] = [np.add, np.add, np.minimum, np.maximum, np.add, np.minimum]
             return np.array([way.reduce(part, axis=-1, keepdims=True) for way, part in zip(ways, out)])
         return out
+
+    @cached_property
+    def truncated(self) -> Flags:
+        return self.survey[TRUNCATED].any(axis=(0, 1))
+
+    def _own(self, part: int, j: int) -> Floats:
+        return self.survey[part][np.ix_((FAILURES, INTERVALS), own_labels(self.model, j))]
+
+    def resolved(self, j: int) -> Floats:
+        """Return how many failures can only be component j's, and are exact or bounded on both sides."""
+        return self._own(BOUNDED, j).sum(axis=(0, 1))
+
+    def tied(self, j: int) -> Flags:
+        """Return whether all the failures that can only be component j's may have come at one time."""
+        return self._own(LATEST, j).max(axis=(0, 1)) <= self._own(FIRST_END, j).min(axis=(0, 1))
 
     @cached_property
     def origin(self) -> Floats:
@@ -119,11 +137,15 @@ class Tails:
             own = survey[:, (FAILURES, INTERVALS)][:, :, own_labels(self.model, j)]
             end = own[EARLIEST].min(axis=(0, 1)) if family.formula.reversed else own[LATEST].max(axis=(0, 1))
             location[j] = np.where(np.isfinite(end), end, location[j])
-        return placed(self.model, location, np.zeros_like(location), np.log(np.maximum(abs(ends).max(axis=0), 1)))
+        u = placed(self.model, location, np.zeros_like(location), np.log(np.maximum(abs(ends).max(axis=0), 1)))
+        for family, span in zip(self.model.components, spans(self.model)):
+            if family.formula.shifted and "threshold" in family.parameters:
+                u[:, span[-1]] = np.minimum(survey[FIRST_END].min(axis=(0, 1)), ends[1]) - 1
+        return u
 
-    def log_density(self, steps: Floats, batches: slice = slice(None)) -> Floats:
+    def log_density(self, steps: Floats) -> Floats:
         """Return the log posterior density at the origin plus each of `steps` [..., D]."""
-        block, origin = self.block.part(batches), self.origin[batches]
+        block, origin = self.block, self.origin
         flat = np.ascontiguousarray(steps.reshape(-1, steps.shape[-1]))
         out, packed = np.empty((len(flat), len(origin), WIDTH)), likelihood_model(self.model, 0)
         terms = self.prior.terms(self.model, True)
@@ -135,17 +157,3 @@ class Tails:
     def along(self, directions: Floats, shift: Floats | float = 0.0) -> Floats:
         """Return the log density [3, rays, batches, 8] at `DISTANCES` along each ray from the origin plus `shift`."""
         return self.log_density(DISTANCES[:, None, None] * directions + shift)
-
-    def log_marginal(self, batch: int, lane: int, step: Floats, over: int) -> float:
-        """Return the log integral over one coordinate, from the origin plus `step`; NaN if no peak is resolved."""
-        grid = np.sinh(np.linspace(-22, 22, 89))
-        for _ in range(16):
-            steps = step + np.outer(grid, np.eye(len(step))[over])
-            values = np.nan_to_num(self.log_density(steps, slice(batch, batch + 1))[:, 0, lane], nan=-np.inf)
-            high = np.flatnonzero(values >= values.max() - 25)
-            if high[0] == 0 or high[-1] == len(grid) - 1:
-                break
-            if len(high) > 100:
-                return float(np.logaddexp.reduce(values)) + math.log(grid[1] - grid[0])
-            grid = np.linspace(grid[high[0] - 1], grid[high[-1] + 1], 160)
-        return math.nan

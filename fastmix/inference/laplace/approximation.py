@@ -11,7 +11,7 @@ from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixError, NoEstimateError
 from fastmix.inference.blocks import pack
 from fastmix.inference.checks import propriety
-from fastmix.inference.checks.moments import Moments, exponential_caveat
+from fastmix.inference.checks.moments import Moments
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.estimator import BayesEstimator, Context
 from fastmix.inference.joint_prior import JointPrior
@@ -20,7 +20,7 @@ from fastmix.inference.solution import Solution
 from fastmix.losses import Loss
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_real, range_of
-from fastmix.questions import Answer, Question
+from fastmix.questions import Answer, Question, moments
 from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.maths.questions import LOG_MOMENTS, MOMENTS, POWER, needs_quantiles
 from fastmix_kernels.runtime import reasons
@@ -80,7 +80,7 @@ class Approximation(Solution):
 
     def __init__(self, tails: Tails) -> None:
         super().__init__(tails.model, tails.prior, tails.block)
-        self._improper, self._moments = propriety.improper(tails), Moments(tails)
+        self._improper, self.moments = propriety.improper(tails), Moments(tails)
         self._expectations: dict[Estimand, Expectations] = {}
 
     def expectations(self, estimand: Estimand) -> Expectations:
@@ -104,7 +104,7 @@ class Approximation(Solution):
                 if not needs_quantiles(question.kind):
                     pair = np.array(_answer(e, question, real))
                     out[:, :, i, j] = np.where(np.isfinite(pair) & np.isfinite(pair[0]), pair, cause)
-        self._moments.strike_out(questions, estimands, out)
+        self.moments.strike_out(questions, estimands, out)
         status = np.where(self._improper, reasons.IMPROPER, self.status)[:, None, None]
         return np.where(status < 0, out, reasons.refusals(status))
 
@@ -125,6 +125,7 @@ class ApproximateEstimator(BayesEstimator):
 
 class ApproximatePosterior(Posterior):
     _approximation: ClassVar[type[Approximation]]
+    _solution: Approximation
     _kinds = ()
 
     def __init__(self, model: Model, data: LifeData, prior: JointPrior) -> None:
@@ -148,4 +149,15 @@ class ApproximatePosterior(Posterior):
         )
 
     def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
-        return exponential_caveat(self.model, self._prior, question, estimand)
+        if strained := self._strained(estimand):
+            return (
+                f"cannot be trusted: the method {self.method} broke down, since it gives {strained} a negative "
+                "variance. The posterior is too far from normal: use the method exact, quadrature or mcmc."
+            ) + (f" Also, it {more}" if (more := self._solution.moments.caveat(question, estimand, part)) else "")
+        return self._solution.moments.caveat(question, estimand, part)
+
+    def _strained(self, estimand: Estimand) -> Estimand | None:
+        """Return an estimand whose variance comes out negative. One expansion serves all, so that discredits all."""
+        return next(
+            (one for one in (estimand, *self.model.parameters) if self._answer(moments(), one).spread.item(0) < 0), None
+        )

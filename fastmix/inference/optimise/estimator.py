@@ -71,3 +71,7 @@ class MleEstimator(Estimator):
 
 class MpsEstimator(MleEstimator):
     objective = SPACINGS
+
+    def __init__(self, model: Model, prior: JointPrior | None, request: Request, *, resamples: int = 2000) -> None:
+        super().__init__(model, prior, request, resamples=resamples)
+        model._require_one_distribution("The product of spacings")

@@ -5,35 +5,41 @@ import math
 import numpy as np
 
 from fastmix_kernels.likelihood.posterior_density import log_posterior
-from fastmix_kernels.likelihood.records import N_KINDS, Block, Model, bounds, tabulate
+from fastmix_kernels.likelihood.records import N_KINDS, Block, Model, rows_in, rows_per_unit, tabulate
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, kernel
 from fastmix_kernels.runtime.lanes import Lanes, maximum, splat, where
 from fastmix_kernels.runtime.slots import LOG_CUMULATIVE
 from fastmix_kernels.runtime.vectors import Vectors, scratch
 
-#: What `survey` finds in a segment: its units, those of negative weight, and its first and last finite log time.
-UNITS, TRUNCATED, EARLIEST, LATEST = range(4)
+#: What `survey` finds in a segment: its units; those of negative weight; the first and the last finite log time, which
+#: of an interval is its lower end; the units that have such a time; and the first upper end.
+UNITS, TRUNCATED, EARLIEST, LATEST, BOUNDED, FIRST_END, N_PARTS = range(7)
+# A log time beyond this stands for a time of 0.
+_FINITE = 1e3
 
 
 @inline
-def _outline(block: Block, start: int, stop: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    units, truncated, earliest, latest = splat(0), splat(0), splat(math.inf), splat(-math.inf)
-    for row in range(start, stop):
-        weight, y = block.weight[row], block.log_time[row]
+def _outline(block: Block, batch: int, kind: int, label: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
+    units, truncated, bounded = splat(0), splat(0), splat(0)
+    earliest, latest, first_end = splat(math.inf), splat(-math.inf), splat(math.inf)
+    for row in rows_in(block, batch, kind, label):
+        weight, y, end = block.weight[row], block.log_time[row], block.log_time[row + rows_per_unit(kind) - 1]
+        seen = (weight != 0) & (abs(y) < _FINITE)
         units, truncated = units + maximum(weight, 0), truncated + maximum(-weight, 0)
-        seen = (weight != 0) & (abs(y) < 1e3)
         earliest, latest = where(seen & (y < earliest), y, earliest), where(seen & (y > latest), y, latest)
-    return units, truncated, earliest, latest
+        bounded += where(seen, maximum(weight, 0), 0)
+        first_end = where((weight > 0) & (end > -_FINITE) & (end < first_end), end, first_end)
+    return units, truncated, earliest, latest, bounded, first_end
 
 
 @kernel
 def survey(block: Block, out: Vectors) -> None:
-    """Fill `out` [4, N_KINDS, K + 1, batches, 8]."""
+    """Fill `out` [N_PARTS, N_KINDS, K + 1, batches, 8]."""
     for batch in range(len(block.segments)):
         for kind in range(N_KINDS):
             for label in range(out.shape[2]):
-                found = _outline(block, *bounds(block, batch, kind, label))
+                found = _outline(block, batch, kind, label)
                 for part in range(len(found)):
                     out[part, kind, label, batch] = found[part]
 

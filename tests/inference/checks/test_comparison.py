@@ -68,3 +68,30 @@ def test_bad_input():
             fm.compare(data, **options)
     with pytest.raises(fm.DataError, match="LifeData"):
         fm.compare([1, 2, 4])
+
+
+CANDIDATES = ["Weibull()", "Mixture(Weibull(), Weibull())", "Mixture(Weibull(), NeverFails())"]
+
+
+def test_a_mixture_seldom_wins_on_samples_from_one_family():
+    rankings = [
+        fm.compare(fm.Complete(10).sample("Weibull(scale=9, shape=2)", seed), CANDIDATES) for seed in range(100)
+    ]
+    tested = [ranking for ranking in rankings if ranking.support]
+    assert len(tested) > 15 and sum(len(ranking.best.model.components) > 1 for ranking in rankings) <= 8
+    for ranking in tested:
+        assert ranking.support.supported == (ranking.best.model != fm.Weibull()) != ("not support" in repr(ranking))
+    assert min(ranking.support.resamples for ranking in tested) < 100
+
+
+@pytest.mark.parametrize("observed", ["exactly", "progressively", "in overlapping intervals", "after a late entry"])
+def test_a_clear_mixture_is_supported_at_once(observed):
+    truth = "Mixture(Weibull(scale=9, shape=3), Weibull(scale=100, shape=5), weights=[.4, .6])"
+    data = (fm.Progressive([1] * 60) if observed == "progressively" else fm.Complete(80)).sample(truth, 0).unlabelled()
+    if observed == "in overlapping intervals":
+        data = fm.LifeData(0.9 * data.time, upper=1.1 * data.time)
+    if observed == "after a late entry":
+        data = fm.LifeData(data.time, entry=np.minimum(data.time / 2, np.arange(80) % 3))
+    ranking = fm.compare(data, CANDIDATES)
+    assert repr(ranking.best.model) == CANDIDATES[1] and ranking.support[:3] == (0.04, 24, True)
+    assert "bootstrap of the likelihood ratio supports" in repr(ranking)

@@ -3,13 +3,14 @@ import pytest
 
 import fastmix as fm
 from fastmix.inference.blocks import pack
+from fastmix.inference.checks import ridges
 from fastmix.inference.checks.moments import exponential_caveat
 from fastmix.inference.checks.propriety import improper, refuse_improper
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import joint_prior
 from fastmix.models.model import as_model
 from fastmix.questions import exponential, moments
-from fastmix.simulation import Simulator, StoppingRule
+from fastmix.simulation import Simulator
 
 TIMES = np.array([0.4, 0.7, 1.1, 1.3, 1.9, 2.6, 4.1])
 SOME = fm.LifeData.from_failures(list(TIMES), n=10, stop=5.0)
@@ -20,12 +21,14 @@ ONE = fm.LifeData.from_failures([2.0], n=10, stop=5.0)
 LAST = fm.LifeData.from_failures([2.0], n=10)
 TIED = fm.LifeData([2.0, 2.0, 2.0])
 INSPECTED = fm.LifeData([1.0, 2.0, 3.0, 4.0], [True, True, True, False], count=[2, 5, 3, 4], upper=[2, 3, 4, np.nan])
+LATE = fm.LifeData(TIMES + 1, entry=np.linspace(0.5, 1.2, 7))
+TWO_LEVELS = fm.LifeData([*TIMES, 5.0], np.arange(8) < 7, covariates={"dose": [1.0] * 7 + [2.0]})
 TWO_RATES = "Mixture(Exponential(), Exponential())"
 GLE = "GeneralizedLinearExponential()"
 
 
 def check(model, prior, data):
-    model = as_model(model)
+    model = as_model(model)._for(data)
     return refuse_improper(Tails(model, joint_prior(model, prior), pack(model, data)))
 
 
@@ -46,6 +49,14 @@ def check(model, prior, data):
         ("LogNormal()", {"mu": "Normal(0, 1)", "sigma": "Gamma(1, 1)"}, TIED, "sigma goes to 0"),
         ("Weibull()", "jeffreys", fm.LifeData([1.0], count=[5], upper=[2.0]), "shape goes to infinity"),
         ("Exponential()", "jeffreys", fm.LifeData([0.0], count=[5], upper=[2.0]), "rate goes to infinity"),
+        ("Weibull()", "jeffreys", LATE, "truncated.*following"),
+        ("WeibullPH()", "jeffreys", LATE, "shape goes to 0"),
+        ("LogNormal()", "jeffreys", LATE, "truncated.*mu goes to minus infinity"),
+        ("Weibull()", {"scale": "jeffreys", "shape": "Gamma(0.9, 1)"}, LATE, "truncated"),
+        ("Weibull()", "jeffreys", fm.LifeData(TIMES, horizon=[5.0] * 7), "scale goes to infinity"),
+        ("LogNormal()", "uniform", fm.LifeData([1.0, 3.0]), "too few.*sigma goes to infinity"),
+        ("WeibullPH()", "uniform", fm.LifeData(TIMES * 1e-6), "shape goes to infinity"),
+        ("Regression(Weibull(), scale='dose')", "jeffreys", TWO_LEVELS, "no failure.*scale:dose goes to infinity"),
         (TWO_RATES, "jeffreys", ONE_SIDED, "component 2.*rate2"),
         (TWO_RATES, "uniform", SOME, "component 1.*rate1"),
         (TWO_RATES, {"rate1": "Gamma(1, 1)", "rate2": "Gamma(1, 1)", "p1": "Beta(1, 0)"}, ONE_SIDED, "p1"),
@@ -67,6 +78,12 @@ def test_improper_posteriors_are_refused_by_name(model, prior, data, words):
         ("LogNormal()", "uniform", SOME),
         ("Weibull()", "jeffreys", fm.LifeData([1.0, 1.01])),
         ("Weibull()", "jeffreys", INSPECTED),
+        ("LogNormal()", "jeffreys", INSPECTED),
+        ("LogNormal()", "uniform", fm.LifeData([1.0, 3.0, 4.0])),
+        ("Weibull()", {"scale": "jeffreys", "shape": "Gamma(1.1, 1)"}, LATE),
+        ("Weibull()", {"scale": "jeffreys", "shape": "Gamma(0.001, 0.001)"}, ONE),
+        ("Weibull()", "jeffreys", fm.LifeData(TIMES + 1, entry=[0, 0, 0, 1, 1, 1, 1])),
+        ("Regression(Weibull(), scale='dose')", "jeffreys", fm.LifeData(TIMES, covariates={"dose": np.arange(7) % 2})),
         ("Weibull()", "jeffreys", fm.LifeData([2.0, 2.0, 3.0], [True, True, False])),
         ("Weibull()", {"scale": "Gamma(1, 1)", "shape": "Gamma(1, 1)"}, TIED),
         ("Weibull()", {"scale": "Gamma(1, 1)", "shape": "Gamma(1, 1)"}, NONE),
@@ -100,11 +117,30 @@ def test_a_users_family_is_judged_like_ours():
 
 @pytest.mark.parametrize(("model", "least"), [(fm.Exponential(), 1), (fm.Weibull(), 2), (fm.WeibullPH(), 1)])
 def test_a_block_is_judged_lane_by_lane(model, least):
-    simulator = Simulator(fm.Exponential(rate=1.0), StoppingRule(6, earliest=0.25, latest=0.25))
+    simulator = Simulator(fm.Exponential(rate=1.0), fm.TypeI(6, 0.25)._rule())
     sample = simulator.draw(np.random.default_rng(0).random((24, simulator.n_uniforms)))
     found = improper(Tails(model, joint_prior(model, "jeffreys"), sample.block))
     assert 0 < found.sum() < found.size
     np.testing.assert_array_equal(found, sample.tests[:, 0] < least)
+
+
+def test_a_study_examines_no_data_set_that_has_enough_failures(monkeypatch):
+    model, simulator = fm.Weibull(), Simulator(fm.Exponential(rate=1.0), fm.TypeII(6, 2)._rule())
+    block = simulator.draw(np.random.default_rng(0).random((24, simulator.n_uniforms))).block
+    assert not improper(Tails(model, joint_prior(model, "jeffreys"), block)).any()
+    monkeypatch.setattr(ridges, "crossings", None)
+    monkeypatch.setattr(Tails, "log_density", None)
+    assert not improper(Tails(model, joint_prior(model, "jeffreys"), block)).any()
+
+
+def test_the_integral_across_a_ridge_is_the_marginal_density():
+    """Given the shape k, the rate integrates to Γ(r) k^r Π x^(k - 1) / (Σ x^k)^r."""
+    model = fm.WeibullPH()
+    tails = Tails(model, joint_prior(model, "jeffreys"), pack(model, fm.LifeData(TIMES)))
+    _, height, log_width = (part[ridges.NEAR, :, 0, 0, 0] for part in ridges.crossings(tails, [ridges.Path(1, 0, 0)]))
+    k = np.exp(tails.origin[0, 1, 0] - ridges.DISTANCES[ridges.NEAR])
+    exact = np.log(720 * k**7) + (k - 1) * np.log(TIMES).sum() - 7 * np.log((TIMES ** k[:, None]).sum(axis=1))
+    assert height + log_width == pytest.approx(exact, abs=1e-6)
 
 
 def test_linex_is_questioned_only_where_the_prior_gives_no_guarantee():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastmix as fm
-from tests.reference import REFERENCE
+from tests.reference import REFERENCE, SHARED, needs_shared
 
 BOTH = pytest.mark.parametrize("method", ["lindley", "tierney-kadane"])
 LOSSES = [fm.SquaredError(), fm.Linex(0.5), fm.Entropy(1), fm.KLoss(), fm.Precautionary()]
@@ -75,3 +75,19 @@ def test_another_components_early_failure_does_not_make_a_moment_look_infinite(m
     assert post.estimate(fm.Linex(-0.5), of="lam1") == pytest.approx(
         exact.estimate(fm.Linex(-0.5), of="lam1"), rel=0.01
     )
+
+
+def test_a_negative_variance_discredits_every_estimate():
+    """A prior far from the data moves the rate by over a standard error, and Lindley's variance is then negative."""
+    model, data = "Mixture(Exponential(), Exponential())", fm.LifeData.from_failures([[1.0] * 9, [2.0] * 9])
+    post = fm.posterior(model, data, {"rate1": "Gamma(6, 0.1)", "rate2": "jeffreys", "p1": "Beta(1, 1)"}, "lindley")
+    for name in ("rate1", "rate2"):
+        with pytest.warns(fm.FastmixWarning, match="broke down.*rate1 a negative variance"):
+            post.estimate(of=name)
+
+
+@needs_shared
+def test_lindley_says_that_it_broke_down_on_the_shock_absorbers():
+    data, prior = fm.read_data(SHARED / "data" / "shock_absorber.csv"), "Gamma(0.001, 0.001)"
+    with pytest.warns(fm.FastmixWarning, match="broke down"):
+        fm.posterior("Weibull()", data, {"scale": prior, "shape": prior}, "lindley").estimate(of="shape")
