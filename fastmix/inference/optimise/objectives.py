@@ -17,6 +17,10 @@ class Objective(NamedTuple):
     restate: Callable[[Block], Block]
 
 
+def _as_it_is(block: Block) -> Block:
+    return block
+
+
 def spaced(block: Block) -> Block:
     """Return the block whose likelihood is the product of this one's spacings."""
     lengths = block.lengths
@@ -30,5 +34,5 @@ def spaced(block: Block) -> Block:
     return out._replace(log_time=rows[0, : out.segments.item(-1)], weight=rows[1, : out.segments.item(-1)])
 
 
-LIKELIHOOD = Objective("mle", "Maximum likelihood", lambda block: block)
+LIKELIHOOD = Objective("mle", "Maximum likelihood", _as_it_is)
 SPACINGS = Objective("mps", "Maximum product of spacings", spaced)

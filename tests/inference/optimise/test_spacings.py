@@ -1,6 +1,7 @@
 """Maximum product of spacings, against SciPy."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -133,3 +134,9 @@ def test_simulated_failures_are_spaced_eight_at_a_time():
     work, out = np.zeros(8 * 15, spacings.FAILURE), spaced(block)
     spacings.restate(block, work, out)
     assert not work["units"].any(), "the general way collects the failures there"
+
+
+@pytest.mark.parametrize("method", [fm.mle, fm.mps])
+def test_a_fit_can_be_pickled(method):
+    fit = method("Weibull()", SAMPLE)
+    assert pickle.loads(pickle.dumps(fit)).interval(kind="bootstrap") == fit.interval(kind="bootstrap")
