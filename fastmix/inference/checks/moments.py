@@ -140,6 +140,10 @@ class Moments:
         }.get(question.kind, ())
         return any(need and self._diverges(estimand, need) for need in needs[: part + 1])
 
+    def centre_diverges(self, question: Question, estimand: Estimand) -> bool:
+        """The first half of `diverges`."""
+        return self._part_diverges(question, estimand, 0)
+
     def diverges(self, question: Question, estimand: Estimand) -> tuple[bool, bool]:
         """Return whether a search finds that an answer's centre is infinite, and its spread, in the first data set."""
         return self._part_diverges(question, estimand, 0), self._part_diverges(question, estimand, 1)
