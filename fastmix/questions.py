@@ -59,6 +59,11 @@ def interval(kind: str, level: float) -> Question:
     return Question(INTERVAL_KINDS[kind], level)
 
 
+def mle() -> Question:
+    """The maximum likelihood estimate, and 0. `Solution.ask` answers it for every method."""
+    return Question(-1)
+
+
 def packed(questions: Sequence[Question]) -> Questions:
     """Return questions as kernels take them."""
     return Questions(

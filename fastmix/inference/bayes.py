@@ -23,7 +23,8 @@ def posterior(model: Model | str, data: LifeData, prior: PriorLike, method: str 
     prior
         "jeffreys", "uniform", or a dict from each parameter to its prior.
     method
-        "exact", "lindley", "tierney-kadane" or "mcmc". "auto" is exact where that exists, and otherwise MCMC.
+        "exact", "lindley", "tierney-kadane", "quadrature" or "mcmc". "auto" is exact where that exists, and
+        otherwise MCMC.
     **options
         For exact, `series`. For MCMC, `draws`, `chains`, `seed` and `sampler`. "auto" takes both sets.
 
@@ -34,6 +35,7 @@ def posterior(model: Model | str, data: LifeData, prior: PriorLike, method: str 
     0.02
     """
     model, data = as_model(model), as_data(data)
+    model = model._for(data)
     if not model.parameters:
         raise ModelError(f"{model!r} has no free parameter: leave out the values that are to be estimated.")
     joint = joint_prior(model, prior)

@@ -22,7 +22,7 @@ def describe(model: Model, data: LifeData) -> list[str]:
         label_of = dict(zip(components_of(model, data.labels), data.labels))
         for j, family in enumerate(model.components):
             tie = f", label {label_of[j]!r} ({counts[label_of[j]]} failures)" if j in label_of else ""
-            lines.append(f"Component {j + 1}: {family!r}{tie}")
+            lines.append(f"{'Cause' if model._competing else 'Component'} {j + 1}: {family!r}{tie}")
     return lines
 
 
@@ -35,7 +35,7 @@ def summary_frame(model: Model, data: LifeData, columns: dict[str, list[float]],
     frame = pd.DataFrame(columns, index=pd.Index(model.parameters, name="parameter"))
     if len(model.components) > 1 and data.labels:
         label_of = dict(zip(components_of(model, data.labels), data.labels))
-        owners = [j for j, family in enumerate(model.components) for _ in family.parameters]
-        owners += range(len(model.parameters) - len(owners))
-        frame["label"] = pd.Series([label_of.get(j, "") for j in owners], index=frame.index, dtype=object)
+        frame["label"] = pd.Series(
+            ["" if j is None else label_of.get(j, "") for j in model._owners], index=frame.index, dtype=object
+        )
     return frame

@@ -83,6 +83,8 @@ class BayesEstimator(Estimator):
 
     def __init__(self, model: Model, prior: JointPrior, request: Request) -> None:
         super().__init__(model, prior, request)
+        if request.predictions:
+            model._require_one_distribution("Prediction")
         needed = list(dict.fromkeys(question for loss in request.losses for question in loss._needs()))
         self._rows = [[needed.index(question) for question in loss._needs()] for loss in request.losses]
         self._questions = [*needed, *(interval(kind, request.level) for kind in request.kinds)]
@@ -92,7 +94,7 @@ class BayesEstimator(Estimator):
 
     def run(self, block: Block, context: Context) -> Outcome:
         request, solution = self.request, self.solve(block, context)
-        answers = solution.answers(self._questions, request.estimands)
+        answers = solution.ask(self._questions, request.estimands)
         points = np.empty((2, block.batches, len(request.losses), len(request.estimands), WIDTH))
         for i, (loss, rows) in enumerate(zip(request.losses, self._rows)):
             needed = [Answer(*answers[:, :, row]) for row in rows]

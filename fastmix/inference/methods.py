@@ -16,6 +16,7 @@ METHODS = {
     "exact": ("exact", "ExactEstimator", "ExactPosterior"),
     "lindley": ("laplace.lindley", "LindleyEstimator", "LindleyPosterior"),
     "tierney-kadane": ("laplace.tierney_kadane", "TierneyKadaneEstimator", "TierneyKadanePosterior"),
+    "quadrature": ("quadrature.method", "QuadratureEstimator", "QuadraturePosterior"),
     "mcmc": ("mcmc", "McmcEstimator", "McmcPosterior"),
 }
 

@@ -7,17 +7,19 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 from fastmix import spelling
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixError, FastmixWarning, ModelError, NoEstimateError, unknown
 from fastmix.inference.description import describe, summary_frame
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.predictive import Predictive
-from fastmix.inference.solution import Solution
+from fastmix.inference.prediction import Predictive
+from fastmix.inference.solution import REMAINING, Solution
 from fastmix.losses import Loss, SquaredError, as_loss
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, as_estimand
-from fastmix.questions import INTERVAL_KINDS, Answer, Question, interval
+from fastmix.questions import INTERVAL_KINDS, Answer, Question, interval, mle
 from fastmix.tables import Table
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
@@ -39,7 +41,7 @@ class Posterior:
     model, data
         As given.
     method
-        The method used: "exact", "lindley", "tierney-kadane" or "mcmc".
+        The method used: "exact", "lindley", "tierney-kadane", "quadrature" or "mcmc".
     """
 
     method: ClassVar[str]
@@ -54,7 +56,7 @@ class Posterior:
         """Return arrays [1, 1, 8]. The parameters are asked about together, which costs little more than one."""
         if (question, estimand) not in self._answers:
             estimands = self.model.parameters if isinstance(estimand, str) else (estimand,)
-            found = self._solution.answers([question], estimands)[:, :, 0]
+            found = self._solution.ask([question], estimands)[:, :, 0]
             self._answers |= {(question, one): Answer(*found[:, :, [i]]) for i, one in enumerate(estimands)}
         return self._answers[question, estimand]
 
@@ -69,6 +71,13 @@ class Posterior:
         if code == reasons.INFINITE:
             return NoEstimateError(
                 f"For {estimand}, {what} is infinite: so is the quantity, with too great a posterior probability."
+            )
+        if code == reasons.NO_RISK:
+            return ModelError(f"For {estimand}, {what} is not computed: that loss gives its estimate alone.")
+        if mle() in needs and np.isnan(missing := self._answer(mle(), estimand).centre.item(0)):
+            cause = reasons.WORDS[int(reasons.codes(missing))]
+            return NoEstimateError(
+                f"For {estimand}, {what} needs the maximum likelihood estimate, which is missing: {cause}."
             )
         return NoEstimateError(f"For {estimand}, {what} cannot be trusted: {reasons.WORDS[code]}. Use another method.")
 
@@ -102,12 +111,32 @@ class Posterior:
         low, high = (self._checked(end, [question], estimand, what) for end in self._answer(question, estimand))
         return low, high
 
-    def _predict(self, s: int, m: int) -> Predictive:
-        raise self._lacks("predictions")
+    def _predict(self, *order: Any) -> Predictive:
+        if not self._kinds:
+            raise self._lacks("predictions")
+        self.model._require_one_distribution("Prediction")
+        return Predictive(self._solution, (order[0], order[1]), self._prediction_refusal)
+
+    def _prediction_refusal(self, code: int, name: str) -> str:
+        return f"The prediction of {name} cannot be evaluated: {reasons.WORDS[code]}. Use another method."
 
     def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
-        """Return points across the bulk of a marginal posterior, and its density there, for plots."""
-        raise self._lacks("densities")
+        """Return points across the bulk of a marginal posterior, and its density there, for plots.
+
+        That is the slope of the distribution function, between the ends of many equal-tailed intervals.
+        """
+        if not self._kinds:
+            raise self._lacks("densities")
+        tails = 1 / (1 + np.exp(np.linspace(7, 0.03, 100)))
+        questions = [interval("equal-tailed", 1 - 2 * tail) for tail in tails]
+        low, high = self._solution.rough().answers(questions, [estimand])[:, 0, :, 0, 0]
+        points, below = np.concatenate([low, high[::-1]]), np.concatenate([tails, 1 - tails[::-1]])
+        below = below[np.isfinite(points)]
+        points, first = np.unique(points[np.isfinite(points)], return_index=True)
+        if len(points) < 3:
+            raise NoEstimateError(f"The posterior of {estimand} has no density to show: it is constant or infinite.")
+        below = below[first]
+        return points, below * (1 - below) * np.gradient(np.log(below / (1 - below)), points)
 
     def _notes(self) -> list[str]:
         """Return the lines to print under the table."""
@@ -115,7 +144,7 @@ class Posterior:
 
     def _lacks(self, what: str) -> ModelError:
         return ModelError(
-            f"The method {self.method} approximates expectations, and gives no {what}: use exact or mcmc."
+            f"The method {self.method} approximates expectations, and gives no {what}: use exact, quadrature or mcmc."
         )
 
     def _each(self, answer: Any, of: Estimand | None) -> Any:
@@ -146,6 +175,10 @@ class Posterior:
     def predict(self, s: int = 1, m: int = 1) -> Predictive:
         """Return the distribution of the `s`-th failure among `m` future units."""
         return self._predict(*checked_order(s, m))
+
+    def predict_remaining(self, s: int = 1) -> Predictive:
+        """Return the distribution of the `s`-th next failure among the units still running at the data's last time."""
+        return self._predict(REMAINING, spelling.whole("s", s, 1))
 
     def _columns(self, level: float, losses: Sequence[Loss] = ()) -> tuple[dict[str, list[float]], list[str]]:
         """Return the summary's columns, NaN where a value does not exist, and the reasons for those."""

@@ -40,7 +40,7 @@ def portions(posteriors: Factored, chosen: Integers) -> Iterator[Integers]:
 
 
 def allocate(posteriors: Factored, series: int) -> Allocation:
-    """Share out the survivors of proper posteriors that need no grid."""
+    """Share out the survivors of proper posteriors that need no lattice."""
     shared, last = posteriors.shared.sum(axis=1).astype(np.int64), posteriors.h.shape[1] - 1
     work = np.zeros((len(shared), N_PLANES, last + 1, shared.max() + 2 * WIDTH))
     if not shared.any():

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from fastmix.inference.exact.existence import for_parameters, tilts
 from fastmix.inference.exact.factors import Factored
-from fastmix.inference.exact.questions import existing, tilts
-from fastmix_kernels.exact.losses import EQUAL_TAILED, Questions
 from fastmix_kernels.exact.marginals import AXIS
 from fastmix_kernels.exact.statistics import REVERSED
+from fastmix_kernels.maths.questions import EQUAL_TAILED, Questions
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.lanes import WIDTH
 
@@ -29,7 +29,7 @@ def _highest(a: Floats, depth: float) -> Floats:
     return np.log(a + depth + np.sqrt(2 * depth * a))
 
 
-def depth_for(questions: Questions, depth: float) -> float:
+def _depth_for(questions: Questions, depth: float) -> float:
     """Return `depth`, and more where an interval reaches into the tails."""
     return depth - math.log1p(-questions.constant[questions.kind >= EQUAL_TAILED].max(initial=0.0))
 
@@ -41,8 +41,8 @@ def node_counts(axes: Any) -> Integers:
 
 def axes_for(posteriors: Factored, questions: Questions, depth: float = 40.0, stretched: bool = True) -> Any:
     """Return [n, D] of AXIS, out to where each integrand is exp(-depth) of its peak. Faulty posteriors get nonsense."""
-    depth = depth_for(questions, depth)
-    exists, (h, q) = existing(questions, posteriors.limits), tilts(questions)
+    depth = _depth_for(questions, depth)
+    exists, (h, q) = for_parameters(posteriors, questions), tilts(questions)
     h_low, q_low = (np.where(exists, tilt, 0).min(axis=2, initial=least) for tilt, least in ((h, -2.0), (q, 0.0)))
     h_high, q_high = (np.where(exists, tilt, 0).max(axis=2, initial=0.0) for tilt in (h, q))
     owner, order = posteriors.owner, posteriors.limits[0]

@@ -20,7 +20,11 @@ TOO_MANY = f"three or more components may share at most {MAX_SHARED} survivors"
 
 def model_obstacle(model: Model, prior: JointPrior) -> str | None:
     """Return why no data set would give this model and prior an exact posterior, if that is so."""
+    if model._covariates or model._shared:
+        return f"the model has {'covariates' if model._covariates else 'shared parameters'}"
     for family in model.components:
+        if model._competing and family.parameters and family.formula.reversed:
+            return f"among competing risks, {family!r} has no Gamma-conjugate parameter"
         if others := [name for name in family.parameters if name != family.conjugate]:
             conjugate = f"only {family.conjugate} is" if family.conjugate else "it has no parameter that is"
             return f"{' and '.join(others)} of {family!r} would have to be known, as {conjugate} Gamma-conjugate"
@@ -39,12 +43,12 @@ def obstacle(model: Model, prior: JointPrior, data: LifeData) -> str | None:
         return "some failures are known only to an interval"
     if (data.horizon[present] < np.inf).any():
         return "the data are right-truncated"
-    if n > 1 and data.entry[present].any():
+    if n > 1 and not model._competing and data.entry[present].any():
         return "the data are left-truncated, and the model is a mixture"
     if n > 1 and sole_mortal(model) < 0 and (data.failed & present & (data.codes < 0)).any():
         return UNLABELLED
     running = present & ~data.failed & (data.time > 0)
-    if n > 2 and running.any():
+    if n > 2 and not model._competing and running.any():
         if np.ptp(data.time[running]) > 0:
             return SEVERAL_TIMES
         if data.count[running].sum() > MAX_SHARED:
@@ -54,7 +58,7 @@ def obstacle(model: Model, prior: JointPrior, data: LifeData) -> str | None:
 
 def refuse(reason: str | None) -> None:
     if reason:
-        raise ModelError(f"There is no exact posterior: {reason}. Use the method mcmc.")
+        raise ModelError(f"There is no exact posterior: {reason}. Use the method quadrature or mcmc.")
 
 
 def as_series(name: str) -> int:

@@ -12,14 +12,11 @@ from fastmix.inference.exact.conditions import (
     refuse,
 )
 from fastmix.inference.exact.factors import MAX_SHARED, sole_mortal
-from fastmix.inference.exact.solution import Exact
+from fastmix.inference.exact.solution import IN_STUDY, Exact
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.solution import Solution
 from fastmix.models.model import Model
 from fastmix_kernels.likelihood.records import Block
-
-# The relative error at which the slowly converging rules may stop. A study's own Monte Carlo error is far larger.
-_GOAL = 3e-4
 
 
 class ExactEstimator(BayesEstimator):
@@ -40,9 +37,10 @@ class ExactEstimator(BayesEstimator):
         if context.scheme is not None:
             extent = context.scheme._extent()
             refuse("some failures are known only to an interval" if extent.intervals else None)
-            refuse(SEVERAL_TIMES if n > 2 and extent.survivor_times > 1 else None)
-            refuse(TOO_MANY if n > 2 and extent.survivors > MAX_SHARED else None)
+            sharing = n > 2 and not self.model._competing
+            refuse(SEVERAL_TIMES if sharing and extent.survivor_times > 1 else None)
+            refuse(TOO_MANY if sharing and extent.survivors > MAX_SHARED else None)
 
     def solve(self, block: Block, context: Context) -> Solution:
         self._check(context)
-        return Exact(self.model, self.prior, block, context.size, self._series, _GOAL)
+        return Exact(self.model, self.prior, block, context.size, self._series, IN_STUDY)

@@ -1,29 +1,39 @@
-"""Which expectations of a quantity are finite.
+"""Which expectations of an exact posterior are finite.
 
-A quantity is any family's formula, so this is found by probing. Far out in each direction of the coordinates, an
-integrand that is infinite, or is not falling, has no finite integral, however little probability lies out there.
+For a parameter that follows from the posterior's factors. For a quantity the integrand is followed far out along the
+axes and their diagonals, and must fall along each.
 """
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
 
-from fastmix.inference.exact.factors import Factored
-from fastmix.inference.exact.rules import log_survival
-from fastmix.inference.stopping import checkpoint
+from fastmix.inference.exact.factors import Factored, log_survival
+from fastmix.inference.quadrature.rules import values_at_nodes
 from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
-from fastmix.quantities import MeanLife, Quantity, slots_for
-from fastmix_kernels.exact import losses as kinds
-from fastmix_kernels.exact.nodes import log_target
+from fastmix.quantities import MeanLife, Quantity, range_of
 from fastmix_kernels.exact.statistics import FIXED
-from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.maths.questions import EXPONENTIAL, LOG_MOMENTS, MEDIAN, MOMENTS, POWER, Questions
+from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 
 # How far a log rate or a logit goes down, or a logit up; and how far a log rate goes up.
 _DOWN, _UP = np.array([100.0, 200.0]), np.array([14.0, 16.0])
-_CELLS_PER_CALL = 20_000
+
+
+def tilts(questions: Questions) -> tuple[Floats, Floats]:
+    """Return for each question the h and q of the expectation behind it, E θ^-h exp(-q θ)."""
+    kind, constant = questions
+    return np.where(kind == POWER, -constant, 0.0), np.where(kind == EXPONENTIAL, -constant, 0.0)
+
+
+def for_parameters(posteriors: Factored, questions: Questions) -> Flags:
+    """Return [n, D, questions]: whether each answer exists."""
+    (h, q), (order, decay) = tilts(questions), posteriors.limits
+    return (h < order[..., None]) & (-q < decay[..., None])
 
 
 def _log_weights(model: Model, u: Floats) -> Floats:
@@ -34,21 +44,17 @@ def _log_weights(model: Model, u: Floats) -> Floats:
     return np.concatenate([-np.logaddexp(0, -logits), none]) - np.concatenate([none, np.logaddexp(0, logits).cumsum(0)])
 
 
-def log_values(model: Model, quantity: Quantity, u: Floats) -> Floats:
-    """Return the log of a quantity at the coordinates `u` [cells, D, 8], flat."""
-    if isinstance(quantity, MeanLife) and len(model.components) > 1:
-        # A mean takes a quadrature, and a component's rate takes few distinct values on a grid.
-        flat, means, position = u.swapaxes(0, 1).reshape(u.shape[1], -1), [], 0
-        for family in model.components:
-            rates, index = np.unique(flat[position] if family.parameters else 0 * flat[0], return_inverse=True)
-            means.append(log_values(family, quantity, to_lanes(rates[None][: len(family.parameters)]))[index])
-            position += len(family.parameters)
-        return np.logaddexp.reduce(_log_weights(model, flat) + np.array(means), axis=0)
-    packed, out = model._packed(*sorted(slots_for(model, quantity))), np.empty((len(u), WIDTH))
-    for start in range(0, len(u), _CELLS_PER_CALL):
-        checkpoint()
-        log_target(packed, quantity._target(), u[start : start + _CELLS_PER_CALL], out[start : start + _CELLS_PER_CALL])
-    return out.ravel()
+def values_of(model: Model, estimand: Quantity | str, u: Floats) -> Floats:
+    """`values_at_nodes`, for nodes at which each rate takes few distinct values."""
+    if not isinstance(estimand, MeanLife) or len(model.parameters) == 1 or not model._plain:
+        return values_at_nodes(model, estimand, u)
+    # A mean takes a quadrature, which is then done once for each value.
+    flat, means, position = u.swapaxes(0, 1).reshape(u.shape[1], -1), [], 0
+    for family in model.components:
+        rates, index = np.unique(flat[position] if family.parameters else 0 * flat[0], return_inverse=True)
+        means.append(values_at_nodes(family, estimand, to_lanes(rates[None][: len(family.parameters)])).ravel()[index])
+        position += len(family.parameters)
+    return np.logaddexp.reduce(_log_weights(model, flat) + np.array(means), axis=0).reshape(-1, WIDTH)
 
 
 def _log_density(posteriors: Factored, u: Floats) -> Floats:
@@ -65,8 +71,8 @@ def _log_density(posteriors: Factored, u: Floats) -> Floats:
     return total + (posteriors.shared[:, None] * mixed).sum(axis=2)
 
 
-def existing(posteriors: Factored, quantity: Quantity, questions: kinds.Questions) -> Any:
-    """Return [n, questions, 2]: whether the expectations behind each estimate, and behind its risk, are finite."""
+def _far_out(posteriors: Factored, quantity: Quantity) -> tuple[Floats, Floats]:
+    """Return [n, rays × 2] twice: the log density and the quantity's value, at a near and a far point of each ray."""
     size, n = len(posteriors.owner), len(posteriors)
     is_rate = np.arange(size) < posteriors.model._sticks
     if size <= 5:
@@ -77,27 +83,36 @@ def existing(posteriors: Factored, quantity: Quantity, questions: kinds.Question
     centre = np.where(is_rate, np.log(posteriors.limits[0] / np.where(is_rate, posteriors.limits[1], 1)), 0)
     u = centre.T[:, :, None] + steps.reshape(size, 1, -1)
     density = _log_density(posteriors, u)
-    value = log_values(posteriors.model, quantity, to_lanes(u.reshape(size, -1)))[: density.size].reshape(n, -1)
+    values = values_of(posteriors.model, quantity, to_lanes(u.reshape(size, -1)))
+    return density, values.ravel()[: density.size].reshape(n, -1)
+
+
+@np.errstate(all="ignore")
+def for_quantity(posteriors: Factored, quantity: Quantity, questions: Questions) -> Flags:
+    """Return [n, questions, 2]: whether each answer's centre exists, and its spread."""
+    (least, most), n = range_of(posteriors.model, quantity), len(posteriors)
+    exists = np.ones((n, len(questions.kind), 2), bool)
+    on_logs = (questions.kind == POWER) | (questions.kind == LOG_MOMENTS)
+    if (questions.kind > MEDIAN).all() or (least == 0 and most < math.inf and not on_logs.any()):
+        return exists
+    density, value = _far_out(posteriors, quantity)
+    theta, log_size = (value, np.log(abs(value))) if least < 0 else (np.exp(value), value)
 
     def finite(log_factor: Floats) -> Any:
         near, far = (density + log_factor).reshape(n, -1, 2).transpose(2, 0, 1)
         return ~((log_factor == np.inf).any(axis=1) | ((far > near - 1e-6) & (far > -np.inf)).any(axis=1))
 
-    mean, square, always = finite(value), finite(2 * value), np.ones(n, dtype=bool)
-    needs = []
-    for kind, constant in zip(*questions):
-        match kind:
-            case kinds.SQUARED:
-                pair = mean, square
-            case kinds.LINEX:
-                pair = finite(-constant * np.exp(value)), mean
-            case kinds.ENTROPY:
-                pair = finite(-constant * value), finite(np.log1p(abs(value)))
-            case kinds.K_LOSS:
-                pair = mean & finite(-value), always
-            case kinds.PRECAUTIONARY:
-                pair = square, always
-            case _:
-                pair = always, mean if kind == kinds.ABSOLUTE else always
-        needs.append((pair[0], pair[0] & pair[1]))
-    return np.array(needs).transpose(2, 0, 1)
+    mean = finite(log_size)
+    for row, (kind, constant) in enumerate(zip(*questions)):
+        if kind == MOMENTS:
+            centre, spread = mean, finite(2 * log_size)
+        elif kind == EXPONENTIAL:
+            centre, spread = finite(constant * theta), mean
+        elif kind == POWER:
+            centre, spread = finite(constant * log_size), finite(np.log1p(abs(log_size)))
+        elif kind == LOG_MOMENTS:
+            centre, spread = finite(np.log1p(abs(log_size))), finite(np.log1p(log_size**2))
+        else:
+            centre, spread = True, mean | (kind > MEDIAN)
+        exists[:, row, 0], exists[:, row, 1] = centre, centre & spread
+    return exists & ~(on_logs & (least < 0))[:, None]

@@ -19,7 +19,8 @@ from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import CUMULATIVE
 
-#: Sharing N survivors out among K components costs K N² for three or more, and N for two, which past this take a grid.
+#: Sharing N survivors out among K components costs K N² for three or more, and N for two, which past this take a
+#: lattice.
 MAX_SHARED = 50_000
 
 
@@ -38,6 +39,14 @@ def prior_factors(model: Model, prior: JointPrior) -> Any:
         c, log_weight = (0.0, math.log(model.weights[j])) if model.weights else (prior.concentration[j], 0.0)
         factors[j] = (gamma.shape, gamma.rate, c, 0.0, log_weight, form)
     return factors
+
+
+def log_survival(log_rate: Floats, h: Any, form: int) -> Floats:
+    """Return a component's log S, finite so that 0 times it is 0."""
+    with np.errstate(all="ignore"):
+        log_z = log_rate + np.log(h)
+        z = np.exp(log_z)
+        return np.maximum(np.where(log_z < -40, log_z, np.log(-np.expm1(-z))) if form == REVERSED else -z, -1e280)
 
 
 def owners(model: Model) -> Integers:
@@ -97,7 +106,7 @@ class Factored:
         return np.where(sound, np.where(proper, -1, reasons.IMPROPER), reasons.NUMERICAL)
 
     @cached_property
-    def needs_grid(self) -> Any:
+    def needs_lattice(self) -> Any:
         """[n]: whether the shared survivors cannot be summed out as one group."""
         times = np.count_nonzero(self.shared, axis=1)
         return (times > 1) | (self.shared.sum(axis=1) > MAX_SHARED) | ((times > 0) & self.own.any(axis=(1, 2)))

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastmix.inference.exact import questions
+from fastmix import questions
 from fastmix.inference.exact.allocation import allocate, marginals
 from fastmix.inference.exact.axes import axes_for, node_counts
-from fastmix.inference.exact.factors import Factored
-from fastmix.inference.exact.rules import log_survival
+from fastmix.inference.exact.factors import Factored, log_survival
 from fastmix.inference.exact.tables import rows_of, tabulate
 from fastmix.inference.stopping import checkpoint
 from fastmix.models.functions import to_lanes
@@ -36,7 +35,7 @@ def _signed_coefficients(s: int, m: int, most: int) -> list[float]:
 
 
 class Form:
-    """A form of the predictive distribution, for proper posteriors that need no grid, and up to `most` future units.
+    """A form of the predictive distribution, for proper posteriors that need no lattice, and up to `most` future units.
 
     Attributes
     ----------
@@ -68,9 +67,9 @@ class Form:
         for j, position, size in zip(self._with_nodes, self._positions, sizes.T):
             assert every is not None
             rows = rows_of(every, slice(position, None, len(posteriors.owner)))
-            (log_mass, t, _), present = tabulate(rows, size)[0], nodes < size[:, None]
+            (log_mass, t, _), present = tabulate(rows, size), nodes < size[:, None]
             base, log_rate = np.full(present.shape, -math.inf), np.zeros(present.shape)
-            base[present], log_rate[present] = log_mass, t
+            base[present], log_rate[present] = log_mass.ravel(), t.ravel()
             log_sf = log_survival(log_rate, posteriors.factors["h"][:, j, None], posteriors.factors["form"][0, j])
             given = base[:, None] + k * log_sf[:, None]
             given = np.exp(given - given.max(axis=2, keepdims=True))

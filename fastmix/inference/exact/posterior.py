@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import NoEstimateError
+from fastmix.errors import FastmixError, NoEstimateError
 from fastmix.inference.blocks import pack
-from fastmix.inference.exact import parameters, prediction, quantities
+from fastmix.inference.exact import existence, prediction
 from fastmix.inference.exact.allocation import allocate
-from fastmix.inference.exact.conditions import (
-    as_series,
-    obstacle,
-    refuse,
-)
+from fastmix.inference.exact.conditions import as_series, obstacle, refuse
 from fastmix.inference.exact.factors import Factored
-from fastmix.inference.exact.questions import of_interval, packed
-from fastmix.inference.exact.solution import Exact
+from fastmix.inference.exact.solution import ALONE, Exact
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.posterior import Posterior
-from fastmix.inference.predictive import Predictive
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand
+from fastmix.questions import Question, packed
 from fastmix_kernels.exact.allocation import ALTERNATING, TOLERANCE
 from fastmix_kernels.runtime import reasons
-from fastmix_kernels.runtime.arrays import Floats
-
-# The relative error at which the slowly converging rules may stop, for a result and for a plot.
-_GOAL, _PLOT_GOAL = 1e-6, 3e-4
 
 
 def _impropriety(posterior: Factored) -> str:
@@ -64,7 +57,7 @@ class ExactPosterior(Posterior):
         self._series = as_series(series)
         block = pack(model, data)
         refuse(obstacle(model, prior, data))
-        self._solution = solution = Exact(model, prior, block, 1, self._series, _GOAL)
+        self._solution = solution = Exact(model, prior, block, 1, self._series, ALONE)
         self._factored = solution.factored
         if self._factored.fault[0] == reasons.IMPROPER:
             raise NoEstimateError(_impropriety(self._factored))
@@ -72,28 +65,30 @@ class ExactPosterior(Posterior):
             raise NoEstimateError(
                 f"The cumulative hazard of {model!r} overflows at these times: give them in a larger unit."
             )
-        self._allocation = None if self._factored.needs_grid[0] else allocate(self._factored, self._series)
-        if self._series == ALTERNATING and self._allocation and not self._allocation.error[0] <= TOLERANCE:
-            raise NoEstimateError(
-                f"The alternating series over {self._allocation.shared[0]} survivors cancels: its rounding error may "
-                f"exceed {TOLERANCE:g}. Use series='auto' or 'regrouped'."
-            )
+        if self._series == ALTERNATING and not self._factored.needs_lattice[0]:
+            allocation = allocate(self._factored, self._series)
+            if not allocation.error[0] <= TOLERANCE:
+                raise NoEstimateError(
+                    f"The alternating series over {allocation.shared[0]} survivors cancels: its rounding error may "
+                    f"exceed {TOLERANCE:g}. Use series='auto' or 'regrouped'."
+                )
 
-    def _predict(self, s: int, m: int) -> Predictive:
-        return prediction.ExactPredictive(self._factored, s, m, self._series, _GOAL)
-
-    def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
-        """The density is the slope of the distribution function, between the ends of many equal-tailed intervals."""
-        tails = 1 / (1 + np.exp(np.linspace(7, 0.03, 100)))
-        questions = packed([of_interval("equal-tailed", 1 - 2 * tail) for tail in tails])
-        if isinstance(estimand, str):
-            found = parameters.answers(self._factored, questions, self._series, self._allocation)
-            ends = found[0, self.model.parameters.index(estimand)]
+    def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
+        if code != reasons.NO_MOMENT or not isinstance(estimand, str):
+            return super()._refusal(code, needs, estimand, what)
+        order, decay = (limit[0, self.model.parameters.index(estimand)] for limit in self._factored.limits)
+        if existence.tilts(packed(needs))[1].min() <= -decay:
+            cause = f"E exp(-q {estimand}) is infinite for q <= {-decay:g}"
         else:
-            ends = quantities.answers(self._factored, [estimand], questions, _PLOT_GOAL)[0, 0]
-        points, below = np.concatenate([ends[:, 0], ends[::-1, 1]]), np.concatenate([tails, 1 - tails[::-1]])
-        points, first = np.unique(points[np.isfinite(points)], return_index=True)
-        if len(points) < 3:
-            raise NoEstimateError(f"The posterior of {estimand} has no density to show: it is constant or infinite.")
-        below = below[np.isfinite(np.concatenate([ends[:, 0], ends[::-1, 1]]))][first]
-        return points, below * (1 - below) * np.gradient(np.log(below / (1 - below)), points)
+            cause = f"E {estimand}^-h is infinite for h >= {order:g}"
+        return NoEstimateError(
+            f"For {estimand}, {what} does not exist: {cause}. Use another loss, or a more informative prior."
+        )
+
+    def _prediction_refusal(self, code: int, name: str) -> str:
+        if code != reasons.CANCELLATION:
+            return super()._prediction_refusal(code, name)
+        return (
+            f"The triple series for {name} cancels: its rounding error may exceed {prediction.TOLERANCE:g}. "
+            "Use series='auto' or 'regrouped'."
+        )

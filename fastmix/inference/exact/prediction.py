@@ -1,27 +1,23 @@
-"""Two-sample prediction from an exact posterior: by a sum where its error bound allows, else by nodes."""
-
-from __future__ import annotations
+"""Prediction of new units from exact posteriors, by sums that carry a bound on their error."""
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.forms import MAX_FUTURE, Binomials, TripleSeries
-from fastmix.inference.exact.rules import rule_for
-from fastmix.inference.predictive import ByNodes, Predictive
 from fastmix_kernels.exact.allocation import ALTERNATING, REGROUPED
 from fastmix_kernels.exact.binomials import MAX_UNITS
-from fastmix_kernels.exact.search import FAR
+from fastmix_kernels.quadrature.prediction import FAR, QUANTILE
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 
 #: The most that the series' error bound may be, as a part of the smaller tail.
 TOLERANCE = 1e-7
-# The most steps for one evaluation of the series: where a grid could serve instead, and where only Sobol points could.
+# The most steps for one evaluation of the series: where a lattice could serve instead, and where only Sobol points
+# could.
 _MOST_WORK = (3e6, 1e8)
 
 
@@ -31,7 +27,7 @@ def _by_series(
     """Return `Form.run`'s first two arrays, where they are sound, and where the series has cancelled."""
     out = np.stack([log_time, np.zeros(log_time.shape), np.full(log_time.shape, math.inf)])
     several = posteriors.h.shape[1] > 2
-    simple = np.flatnonzero((posteriors.fault < 0) & ~posteriors.needs_grid)
+    simple = np.flatnonzero((posteriors.fault < 0) & ~posteriors.needs_lattice)
     # Its terms reach about 2^(s - 1) C(m, s - 1), which tells beforehand where it has no hope.
     tried = [i for i, (s, m) in enumerate(orders) if m <= MAX_FUTURE and math.comb(m, s - 1) << s < 1e16]
     if len(simple) and tried and (series != REGROUPED or several):
@@ -58,64 +54,15 @@ def _by_series(
     endless = (abs(y) >= FAR) & (miss * y < 0)
     out[0] = np.where(endless, y * math.inf, y)
     sound &= ~(abs(miss) > TOLERANCE) | endless
-    return out[:2], sound, ~sound & ~(bound < 1e-10) & ~posteriors.needs_grid[:, None] & (series == ALTERNATING)
+    return out[:2], sound, ~sound & ~(bound < 1e-10) & ~posteriors.needs_lattice[:, None] & (series == ALTERNATING)
 
 
-def quantiles(
-    posteriors: Factored, orders: Sequence[tuple[int, int]], log_odds: Floats, series: int, goal: float
-) -> Floats:
-    """Return [n, orders]: the time by which each (s, m) has come with these log odds, or the reason for having none."""
-    start = np.repeat(posteriors.latest[:, None], len(orders), axis=1)
-    with np.errstate(all="ignore"):
-        (y, _), sound, cancelled = _by_series(posteriors, orders, log_odds, start, series)
-        for i in np.flatnonzero((posteriors.fault < 0) & ~(sound | cancelled).all(axis=1)):
-            nodes = ByNodes(posteriors.model, rule_for(posteriors[i : i + 1], goal))
-            for row in np.flatnonzero(~(sound | cancelled)[i]).tolist():
-                guess = y[i, row] if abs(y[i, row] - start[i, row]) < 30 else start[i, row]
-                y[i, row] = nodes.quantile(*orders[row], log_odds[row], guess)
-        out = np.where(np.isnan(y), y, np.exp(y))
-    out[cancelled] = reasons.refused(reasons.CANCELLATION)
-    for code in np.unique(posteriors.fault[posteriors.fault >= 0]):
-        out[posteriors.fault == code] = reasons.refused(int(code))
-    return out
-
-
-def intervals(
-    posteriors: Factored, orders: Sequence[tuple[int, int]], level: float, series: int, goal: float
-) -> Floats:
-    """Return [n, orders, 2]: equal-tailed prediction intervals."""
-    log_odds = np.tile([-1, 1], len(orders)) * math.log((1 + level) / (1 - level))
-    twice = [order for order in orders for _ in range(2)]
-    return quantiles(posteriors, twice, log_odds, series, goal).reshape(len(posteriors), -1, 2)
-
-
-class ExactPredictive(Predictive):
-    def __init__(self, posterior: Factored, s: int, m: int, series: int, goal: float) -> None:
-        super().__init__(posterior.model, s, m)
-        self._posterior, self._series, self._goal = posterior, series, goal
-
-    @cached_property
-    def _nodes(self) -> ByNodes:
-        return ByNodes(self._model, rule_for(self._posterior, self._goal))
-
-    def _refusal(self, code: int) -> str:
-        if code == reasons.CANCELLATION:
-            return (
-                f"The triple series for Y(s={self.s}, m={self.m}) cancels: its rounding error may exceed "
-                f"{TOLERANCE:g}. Use series='auto' or 'regrouped'."
-            )
-        return f"{super()._refusal(code)} Use the method mcmc."
-
-    def _cdfs(self, log_times: Floats) -> Floats:
-        orders, log_odds = [(self.s, self.m)] * len(log_times), np.full(len(log_times), math.nan)
-        (_, later), sound, cancelled = _by_series(self._posterior, orders, log_odds, log_times[None], self._series)
-        found, left = (
-            np.where(cancelled[0], reasons.refused(reasons.CANCELLATION), 1 - later[0]),
-            ~(sound | cancelled)[0],
-        )
-        if left.any():
-            found[left] = super()._cdfs(log_times[left])
-        return found
-
-    def _quantiles(self, log_odds: Floats) -> Floats:
-        return quantiles(self._posterior, [(self.s, self.m)] * len(log_odds), log_odds, self._series, self._goal)[0]
+@np.errstate(all="ignore")
+def by_sums(posteriors: Factored, orders: Sequence[tuple[int, int]], what: int, given: Floats, series: int) -> Floats:
+    """Return [n, orders]: each QUANTILE or CDF; a refusal where the series cancels; or else -1, where no sum serves."""
+    searching, shape = what == QUANTILE, (len(posteriors), len(orders))
+    log_odds = given if searching else np.full(len(orders), math.nan)
+    log_time = np.array(np.broadcast_to(posteriors.latest[:, None] if searching else given, shape))
+    (y, later), sound, cancelled = _by_series(posteriors, orders, log_odds, log_time, series)
+    found = np.where(sound, np.exp(y) if searching else 1 - later, -1.0)
+    return np.where(cancelled, reasons.refused(reasons.CANCELLATION), found)

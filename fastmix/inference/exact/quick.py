@@ -1,56 +1,81 @@
-"""Setting up the kernel that estimates from eight data sets at a time."""
+"""Setting up the kernels that take expectations for eight data sets at a time."""
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
+from fastmix.inference.exact.existence import tilts
 from fastmix.inference.exact.factors import prior_factors, sole_mortal
-from fastmix.inference.exact.questions import tilts
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.models.model import Model
-from fastmix_kernels.exact.batches import estimate_batches
-from fastmix_kernels.exact.losses import LINEX, Questions
-from fastmix_kernels.exact.means import FIRST, LOSS, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, Plan, Work
-from fastmix_kernels.exact.progressive import estimate_progressive
-from fastmix_kernels.likelihood.records import Block
+from fastmix.quantities import Estimand, Reliability
+from fastmix.questions import Question, moments, packed
+from fastmix_kernels.exact.batches import answer_batches
+from fastmix_kernels.exact.means import ASKED, FIRST, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, N_MEANS, Plan, Work
+from fastmix_kernels.exact.progressive import MAX_REMOVED, answer_progressive
+from fastmix_kernels.exact.reliability import Reliabilities
+from fastmix_kernels.likelihood.records import SURVIVORS, Block
+from fastmix_kernels.maths.questions import EXPONENTIAL, MEDIAN
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import CUMULATIVE
 
 
-def suits(model: Model, kind: int, constant: float) -> bool:
-    """Whether the kernel can take a loss that needs only moments."""
-    return kind != LINEX or model.weights is not None or abs(constant) <= MAX_WEIGHT_SLOPE
+def _suits(model: Model, question: Question) -> bool:
+    if question.kind == EXPONENTIAL and model.weights is None:
+        return abs(question.constant) <= MAX_WEIGHT_SLOPE
+    return question.kind < MEDIAN
 
 
-def plan_for(model: Model, prior: JointPrior, losses: Questions) -> Plan:
-    (h, q), records = tilts(losses), np.zeros(len(losses.kind), LOSS)
-    records["kind"], records["slope"], records["source"] = losses.kind, h + q, -1
-    order = sorted(np.flatnonzero(losses.kind == LINEX).tolist(), key=lambda index: abs(q[index]))
+@lru_cache(maxsize=256)
+def _plan(model: Model, prior: JointPrior, questions: tuple[Question, ...], estimands: tuple[Estimand, ...]) -> Plan:
+    rows = [row for row, question in enumerate(questions) if _suits(model, question)]
+    suited, asked = packed([questions[row] for row in rows]), np.zeros(len(rows), ASKED)
+    h, q = tilts(suited)
+    asked["row"], asked["kind"], asked["slope"], asked["source"] = rows, suited.kind, h + q, -1
+    order = sorted(np.flatnonzero(suited.kind == EXPONENTIAL).tolist(), key=lambda index: abs(q[index]))
     done: dict[float, int] = {}
     for index in order:
-        records["doubled"][index] = q[index] / 2 in done
-        records["source"][index] = done.get(q[index] / 2, done.get(-q[index], -1))
+        asked["doubled"][index] = q[index] / 2 in done
+        asked["source"][index] = done.get(q[index] / 2, done.get(-q[index], -1))
         done[q[index]] = index
     reach = (h.min(initial=-2.0), h.max(initial=0.0), q.min(initial=0.0), q.max(initial=0.0))
-    return Plan(prior_factors(model, prior), sole_mortal(model), records, np.array(order, np.int64), reach)
+    columns = np.array([estimands.index(name) if name in estimands else -1 for name in model.parameters])
+    return Plan(prior_factors(model, prior), sole_mortal(model), asked, np.array(order, np.int64), reach, columns)
 
 
-def estimate(model: Model, plan: Plan, block: Block, removals: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """Return estimates and risks [2, batches, losses, D, 8], and [batches, 8] that is NaN where they are not given.
+def _reliabilities(
+    model: Model, questions: tuple[Question, ...], estimands: tuple[Estimand, ...]
+) -> Reliabilities | None:
+    times = {column: one.t for column, one in enumerate(estimands) if isinstance(one, Reliability)}
+    if not times or moments() not in questions or model._competing:
+        return None
+    room = _aligned([(len(times), len(model.components)), (2, 3, MAX_SURVIVORS + 1), (3, MAX_NODES)])
+    return Reliabilities(questions.index(moments()), np.array(list(times)), np.log(list(times.values())), *room)
 
-    `removals` are the numbers withdrawn, if the test is progressive.
-    """
-    n, losses, batches = len(model.components), len(plan.losses), block.batches
-    shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, FIRST + 1), (losses + 1, MAX_NODES), (losses + 3,))
-    out, doubts = np.empty((2, batches, losses, len(model.parameters), WIDTH)), np.empty((batches, WIDTH))
-    packed, work, times = model._packed(CUMULATIVE), Work(*_aligned(shapes)), len(removals) - removals.count(0)
-    if n == 2 and times > 1 and sum(removals) <= MAX_SURVIVORS:
-        estimate_progressive(packed, block, plan, work, _aligned([(2, MAX_NODES, times)])[0], out, doubts)
-    else:
-        estimate_batches(packed, block, plan, work, out, doubts)
-    return out, doubts
+
+def answer(
+    model: Model,
+    prior: JointPrior,
+    block: Block,
+    questions: tuple[Question, ...],
+    estimands: tuple[Estimand, ...],
+    out: Floats,
+) -> None:
+    """Fill in those of a `Solution`'s answers that the kernels can vouch for."""
+    plan, n = _plan(model, prior, questions, estimands), len(model.components)
+    if not (count := len(plan.asked)):
+        return
+    shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, FIRST + 1), (count + 2, MAX_NODES), (count + N_MEANS,))
+    packed_model, work = model._packed(CUMULATIVE), Work(*_aligned(shapes))
+    times = block.lengths[:, SURVIVORS].sum(axis=1) * (not model._competing)
+    if n == 1 or times.min() <= 1:
+        answer_batches(packed_model, block, plan, work, _reliabilities(model, questions, estimands), out)
+    if n == 2 and times.max() > 1:
+        sf = _aligned([(2, MAX_NODES, min(times.max(), MAX_REMOVED))])[0]
+        answer_progressive(packed_model, block, plan, work, sf, out)
 
 
 def _aligned(shapes: Sequence[tuple[int, ...]]) -> list[Floats]:

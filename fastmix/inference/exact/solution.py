@@ -1,41 +1,139 @@
-"""The exact posteriors of a block."""
+"""The exact posteriors of a block. Each answer comes from the first of these that can give it accurately enough:
 
+1. the kernels that take eight data sets at a time, for expectations;
+2. a table of one parameter's marginal posterior;
+3. nodes over the whole posterior.
+
+Whether a posterior is proper, and an expectation finite, is decided once, between the first and the second.
+"""
+
+import copy
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fastmix.inference.exact import parameters, prediction, quantities
-from fastmix.inference.exact.factors import factorise
-from fastmix.inference.exact.questions import packed, translated
+from fastmix.inference.exact import existence, quick
+from fastmix.inference.exact.allocation import allocate, marginals, portions
+from fastmix.inference.exact.axes import axes_for
+from fastmix.inference.exact.factors import Factored, factorise
+from fastmix.inference.exact.joint import Joint
+from fastmix.inference.exact.prediction import by_sums
+from fastmix.inference.exact.tables import MarginalTables, rows_of
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.solution import Order, Solution
+from fastmix.inference.prediction import futures
+from fastmix.inference.quadrature.answers import answer, foretell, in_lanes
+from fastmix.inference.quadrature.rules import FOR_PLOTS, WANTED, Accuracy
+from fastmix.inference.solution import REMAINING, Order, Solution
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand
-from fastmix.questions import Question
+from fastmix.questions import Question, packed
+from fastmix_kernels.exact.allocation import ALTERNATING, TOLERANCE
 from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.maths.questions import MEDIAN, Questions
+from fastmix_kernels.quadrature.prediction import PDF, QUANTILE, Futures
+from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 
 
-class Exact(Solution):
-    def __init__(self, model: Model, prior: JointPrior, block: Block, size: int, series: int, goal: float) -> None:
-        super().__init__(model, prior, block)
-        self.factored, self._series, self._goal = factorise(model, prior, block)[:size], series, goal
+class Tolerances(NamedTuple):
+    quick: bool  # whether the first kernels are accurate enough: about 1e-10 in an estimate, and 1e-5 in a risk
+    tables: Accuracy
+    joint: Accuracy
 
-    def _in_lanes(self, values: Floats) -> Floats:
-        padded = np.concatenate([values, np.zeros((self.block.batches * WIDTH - len(values), *values.shape[1:]))])
-        return np.moveaxis(padded.reshape(self.block.batches, WIDTH, *values.shape[1:]), 1, -1)
+
+ALONE = Tolerances(False, Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(1e-8, 1e-4, 1e-8, 1e-5, 3e-3))
+# A study's own Monte Carlo error is far larger than these.
+IN_STUDY = Tolerances(True, Accuracy(3e-9, 3e-9, 1e-6, 1e-6, 1e-6), Accuracy(2e-4, 3e-4, 2e-3, 2e-3, 3e-3, 2**17))
+
+
+class Exact(Solution):
+    """The first `size` data sets of a block."""
+
+    def __init__(
+        self, model: Model, prior: JointPrior, block: Block, size: int, series: int, tolerances: Tolerances
+    ) -> None:
+        super().__init__(model, prior, block)
+        self._size, self._series, self._tolerances = size, series, tolerances
+
+    @cached_property
+    def factored(self) -> Factored:
+        return factorise(self.model, self.prior, self.block)[: self._size]
+
+    def rough(self) -> Solution:
+        rough = copy.copy(self)
+        rough._tolerances = self._tolerances._replace(joint=FOR_PLOTS)
+        return rough
 
     def answers(self, questions: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
-        asked, found = packed(list(map(translated, questions))), {}
-        if any(isinstance(one, str) for one in estimands):
-            found |= dict(
-                zip(self.model.parameters, parameters.answers(self.factored, asked, self._series).swapaxes(0, 1))
-            )
-        for one in estimands:
-            if not isinstance(one, str):
-                found[one] = quantities.answers(self.factored, [one], asked, self._goal)[:, 0]
-        return np.moveaxis(self._in_lanes(np.stack([found[one] for one in estimands], axis=2)), 3, 0)
+        out = np.full((2, self.block.batches, len(questions), len(estimands), WIDTH), WANTED)
+        if self._tolerances.quick and self._series != ALTERNATING:
+            quick.answer(self.model, self.prior, self.block, tuple(questions), tuple(estimands), out)
+        batch, lane = np.divmod(np.flatnonzero((out[0] == WANTED).any(axis=(1, 2)).ravel()[: self._size]), WIDTH)
+        if len(batch):
+            batches, place = np.unique(batch, return_inverse=True)
+            whole = len(batches) == self.block.batches
+            some = self.factored if whole else factorise(self.model, self.prior, self.block.part(batches))
+            left = np.ascontiguousarray(out[:, batch, :, :, lane].transpose(3, 0, 2, 1))
+            with np.errstate(all="ignore"):
+                self._answer_the_rest(some[place * WIDTH + lane], packed(questions), estimands, left)
+            out[:, batch, :, :, lane] = left.transpose(1, 3, 2, 0)
+        return out
 
-    def predictions(self, orders: Sequence[Order], log_odds: Floats) -> Floats:
-        return self._in_lanes(prediction.quantiles(self.factored, orders, log_odds, self._series, self._goal))
+    def _answer_the_rest(
+        self, posteriors: Factored, questions: Questions, estimands: Sequence[Estimand], out: Floats
+    ) -> None:
+        """Replace each WANTED of `out` [estimands, n, questions, 2]."""
+        fault = posteriors.fault
+        out[:, fault >= 0] = reasons.refusals(fault[fault >= 0])[:, None, None]
+        for estimand, own in zip(estimands, out):
+            chosen = np.flatnonzero((own == WANTED).any(axis=(1, 2)))
+            if len(chosen):
+                exists = self._existing(posteriors[chosen], questions, estimand)
+                own[chosen] = np.where(exists, own[chosen], reasons.refused(reasons.NO_MOMENT))
+        rows = [e for e, estimand in enumerate(estimands) if isinstance(estimand, str)]
+        tabled = (out[rows] == WANTED).any(axis=(0, 2, 3)) & ~posteriors.needs_lattice
+        for chosen in portions(posteriors, np.flatnonzero(tabled)):
+            part = out[np.ix_(rows, chosen)]
+            self._from_tables(posteriors[chosen], questions, [estimands[e] for e in rows], part)
+            out[np.ix_(rows, chosen)] = part
+        chosen = np.flatnonzero((out == WANTED).any(axis=(0, 2, 3)))
+        if len(chosen):
+            part = out[:, chosen]
+            Joint(posteriors[chosen], self._tolerances.joint).answer(estimands, questions, part)
+            out[:, chosen] = np.where(part == WANTED, reasons.refused(reasons.INACCURATE), part)
+
+    def _existing(self, posteriors: Factored, questions: Questions, estimand: Estimand) -> np.ndarray:
+        if isinstance(estimand, str):
+            return existence.for_parameters(posteriors, questions)[:, self.model.parameters.index(estimand), :, None]
+        return existence.for_quantity(posteriors, estimand, questions)
+
+    def _from_tables(self, posteriors: Factored, questions: Questions, names: Sequence[Estimand], out: Floats) -> None:
+        accuracy, allocation = self._tolerances.tables, allocate(posteriors, self._series)
+        if not (out[:, :, questions.kind < MEDIAN] == WANTED).any():
+            accuracy = accuracy._replace(goal=accuracy.table_goal, bar=accuracy.table_goal)
+        reason = reasons.CANCELLATION if self._series == ALTERNATING else reasons.INACCURATE
+        axes = axes_for(posteriors, questions, 20 - np.log(accuracy.goal))
+        sound = (allocation.error <= TOLERANCE) & np.isfinite(axes["stop"] - axes["start"]).all(axis=1)
+        out[(out == WANTED) & ~sound[:, None, None]] = reasons.refused(reason)
+        every = marginals(posteriors, axes, allocation)
+        for e, name in enumerate(names):
+            own = rows_of(every, slice(self.model.parameters.index(name), None, len(self.model.parameters)))
+            answer(MarginalTables(self.model, accuracy, own), [name], questions, out[e : e + 1])
+
+    def predictions(self, orders: Sequence[Order], given: Floats, what: int = QUANTILE) -> Floats:
+        posteriors, asked = self.factored, Futures(*(part[: self._size] for part in futures(self.block, orders, given)))
+        out = np.where(np.isnan(asked.given), reasons.refused(reasons.TOO_FEW_RUNNING), -1.0)
+        if (
+            what != PDF
+            and self.model._plain
+            and (new := [i for i, order in enumerate(orders) if order[0] != REMAINING])
+        ):
+            out[:, new] = by_sums(posteriors, [orders[i] for i in new], what, given[new], self._series)
+        out = np.where(posteriors.fault[:, None] < 0, out, reasons.refusals(posteriors.fault)[:, None])
+        if (pending := out == -1).any():
+            for rule in Joint(posteriors, self._tolerances.joint).rules():
+                foretell(rule, what, asked, pending, out)
+        return in_lanes(np.where(pending, reasons.refused(reasons.INACCURATE), out), self.block.batches)

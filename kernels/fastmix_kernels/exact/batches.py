@@ -1,12 +1,12 @@
-"""Estimates and risks for eight data sets with one survivor time: the quick way, for the usual data set of a study.
+"""Expectations for eight data sets with one survivor time: the quick way, for the usual data set of a study.
 
-It takes the losses that need only moments. A lane that comes near overflow or cancellation is left to the general
-kernels.
+It refuses nothing. A lane that comes near overflow or cancellation, or whose posterior may be improper, has NaN for its
+whole mass, and its answers are left to the general kernels.
 """
 
 import math
 
-from fastmix_kernels.exact.estimates import can_hold, minimise, settle
+from fastmix_kernels.exact.answers import store_answers
 from fastmix_kernels.exact.means import (
     MASS,
     MAX_SURVIVORS,
@@ -23,14 +23,16 @@ from fastmix_kernels.exact.means import (
     Work,
     add_failures,
     place_nodes,
+    power_sums,
     rate_means,
     weight_means,
 )
-from fastmix_kernels.exact.statistics import FIXED, HAZARD, REVERSED
-from fastmix_kernels.likelihood.records import SURVIVORS, UNLABELLED, Block, Model, accumulate, bounds, tabulate
+from fastmix_kernels.exact.reliability import Reliabilities, answer_reliabilities
+from fastmix_kernels.exact.statistics import FIXED, HAZARD, REVERSED, shared_rows
+from fastmix_kernels.likelihood.records import Block, Model, accumulate, tabulate
 from fastmix_kernels.maths.elementary import exp, expm1
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, some, splat, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, maximum, some, splat, where
 from fastmix_kernels.runtime.slots import CUMULATIVE
 from fastmix_kernels.runtime.vectors import Vectors, integers, zeros
 
@@ -42,15 +44,7 @@ def _integrate(work: Work, j: int, form: int, size: int, n: int, scale: Lanes) -
     for i in range(size if n else 0):
         z = -h * work.nodes[j, RATE, i]
         work.nodes[j, SF, i] = scale * (-expm1(z) if form == REVERSED else exp(z))
-    for k in range(n + 1):
-        work.series[j, TERM, k] = 0
-    mass, sf = work.nodes[j, MASS], work.nodes[j, SF]
-    for i in range(0, size, 4):
-        m0, m1, m2, m3 = mass[i], mass[i + 1], mass[i + 2], mass[i + 3]
-        s0, s1, s2, s3 = sf[i], sf[i + 1], sf[i + 2], sf[i + 3]
-        for k in range(n + 1):
-            work.series[j, TERM, k] += (m0 + m1) + (m2 + m3)
-            m0, m1, m2, m3 = m0 * s0, m1 * s1, m2 * s2, m3 * s3
+    power_sums(work.nodes[j, MASS], work.nodes[j, SF], size, n, work.series[j, TERM])
 
 
 @inner
@@ -60,12 +54,14 @@ def _weigh_others(work: Work, j: int, shared: Lanes) -> None:
     for k in range(n + 1):
         ways[k] = 0 if k else 1
     for other in range(len(work.own)):
-        for k in range(n if other != j else -1, -1, -1):
+        if other == j:
+            continue
+        for k in range(n, -1, -1):
             weight = splat(0)
             for r in range(k if first else 0, k + 1):
                 weight += work.series[other, TERM, r] * ways[k - r]
             ways[k] = weight
-        first = first and other == j
+        first = False
     for k in range(n + 1):
         work.series[j, OTHERS, k] = 0
     work.means[0] = shared
@@ -93,53 +89,72 @@ def _weigh_nodes(work: Work, j: int, size: int, n: int, whole: Lanes) -> None:
         mass[i + 3] = m3 * mass[i + 3]
 
 
+@inner
+def _weigh_counts(model: Model, plan: Plan, work: Work, j: int, shared: Lanes, scale: Lanes) -> None:
+    """Store for each k the SHARE, (c)_k / k! or p^k / k!, and the TERM, which is that times I(k)."""
+    free, h, fixed = model.sticks < len(model.domain), work.own[j, H], plan.prior[j].form == FIXED
+    sf = scale * (-expm1(-h) if model.components[j].reversed else exp(-h)) if fixed else scale
+    share, power, pace = splat(1), splat(1), 1 / scale if free else (shared + 1) * exp(plan.prior[j].log_weight)
+    for k in range(int(largest(shared)) + 1):
+        work.series[j, SHARE, k] = share
+        work.series[j, TERM, k] = share * (power if fixed else work.series[j, TERM, k])
+        share, power = share * pace * (work.own[j, C] + k if free else splat(1)) * (1 / (k + 1)), power * sf
+
+
+@inner
+def _latest_h(model: Model, j: int, origin: Vectors, times: Reliabilities) -> Lanes:
+    """Store a component's h at each time of a reliability, and return the greatest."""
+    greatest = splat(0)
+    for time in range(len(times.columns)):
+        times.h[time, j] = times.log_time[time]
+        tabulate(model.components[j], CUMULATIVE, origin, times.h[time][j : j + 1], times.h[time][j:])
+        greatest = maximum(greatest, times.h[time, j])
+    return greatest
+
+
 @kernel
-def estimate_batches(model: Model, block: Block, plan: Plan, work: Work, out: Vectors, doubts: Vectors) -> None:
-    """Fill `out` [2, batches, L, D, 8] with estimates and risks, but for the lanes of `doubts` [batches] left NaN."""
+def answer_batches(
+    model: Model, block: Block, plan: Plan, work: Work, times: Reliabilities | None, out: Vectors
+) -> None:
+    """Fill in what it can of `out` [2, batches, questions, estimands, 8]."""
     components, origin, sizes = len(model.components), zeros(len(model.domain) + 1), integers(len(plan.prior))
-    folded, free = components == 1 and plan.prior[0].form == HAZARD, model.sticks < len(model.domain)
+    # The survivors of a lone component in hazard form only add to its b.
+    folded = components == 1 and plan.prior[0].form == HAZARD
     for batch in range(len(block.segments)):
-        start, stop = bounds(block, batch, SURVIVORS, UNLABELLED)
+        start, stop = shared_rows(model, block, batch)
         shared = block.weight[start] if stop > start and not folded else splat(0)
-        doubt = where((shared <= MAX_SURVIVORS) & (shared >= 0), splat(0), math.nan)
-        if (stop > start + 1 and not folded) or not some(doubt == 0):
-            doubts[batch] = math.nan
+        usual = (shared <= MAX_SURVIVORS) & (shared >= 0)
+        if (stop > start + 1 and not folded) or not some(usual):
             continue
-        shared, estimates, risks = where(doubt == 0, shared, 0), out[0, batch], out[1, batch]
-        plain = (doubt == 0) & ((shared == 0) | (splat(components) > 1))
         failures, concentration = add_failures(model, block, batch, plan, work, origin)
+        shared, concentration = where(usual, shared, 0), where(usual, concentration + shared, math.nan)
         # S over the share that survived, and p times that share, keep the terms near those of a Poisson series.
         n, scale = int(largest(shared)), 1 + failures / (shared + 1)
         for j in range(components):
-            part, form, c = model.components[j], plan.prior[j].form, work.own[j, C]
+            part, form = model.components[j], plan.prior[j].form
             if folded:
                 accumulate(part, CUMULATIVE, origin, block, (start, stop), work.own[j][B:])
             tabulate(part, CUMULATIVE, origin, block.log_time[start : start + min(n, 1)], work.own[j][H:])
-            h = where(shared > 0, work.own[j, H], 0)
-            work.own[j, H] = h
-            plain &= (shared == 0) | can_hold(part.reversed, h)
+            h = work.own[j, H] = where(shared > 0, work.own[j, H], 0)
+            held, burden = shared, h if form == REVERSED else shared * h
+            if times is not None:
+                held, burden = held + 2, burden + 2 * _latest_h(model, j, origin, times)
             if form != FIXED:
-                sizes[j] = place_nodes(plan, work, j, shared, h if form == REVERSED else shared * h)
+                sizes[j] = place_nodes(plan, work, j, held, burden)
                 _integrate(work, j, form, sizes[j], n, scale)
-            sf = scale * (-expm1(-h) if part.reversed else exp(-h)) if form == FIXED else scale
-            share, power, pace = splat(1), splat(1), 1 / scale if free else (shared + 1) * exp(plan.prior[j].log_weight)
-            for k in range(n + 1):
-                work.series[j, SHARE, k] = share
-                work.series[j, TERM, k] = share * (power if form == FIXED else work.series[j, TERM, k])
-                share, power = share * pace * (c + k if free else splat(1)) * (1 / (k + 1)), power * sf
+            _weigh_counts(model, plan, work, j, shared, scale)
+        if times is not None:
+            answer_reliabilities(model, plan, work, times, sizes, shared, concentration, out, batch)
         for j in range(components):
             _weigh_others(work, j, shared)
-            whole = splat(0)
+            whole, rate = splat(0), model.components[j].conjugate
             for k in range(n + 1):
                 whole += work.series[j, TERM, k] * work.series[j, OTHERS, k]
-            doubt = where((whole > 1e-30) & (whole < 1e200), doubt, math.nan)
-            if model.components[j].conjugate >= 0:
+            whole = where((whole > 1e-30) & (whole < 1e200) & (concentration >= 0), whole, math.nan)
+            if rate >= 0:
                 _weigh_nodes(work, j, sizes[j], n, whole)
                 rate_means(plan, work, j, sizes[j])
-                a, b = work.own[j, A], work.own[j, B]
-                doubt += minimise(plan, work.means, a, b, estimates, risks, model.components[j].conjugate)
+                store_answers(plan, work.means, work.own[j, A], work.own[j, B], out, batch, rate)
             if model.sticks + j < len(model.domain):
-                weight_means(plan, work, j, n, whole, concentration + shared)
-                c = work.own[j, C]
-                doubt += minimise(plan, work.means, c, splat(math.inf), estimates, risks, model.sticks + j)
-        doubts[batch] = settle(model, plan, work, plain, doubt, estimates, risks)
+                weight_means(plan, work, j, n, whole, concentration)
+                store_answers(plan, work.means, work.own[j, C], splat(math.inf), out, batch, model.sticks + j)

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastmix_kernels.exact.losses import Tables
 from fastmix_kernels.exact.statistics import REVERSED
 from fastmix_kernels.maths.elementary import exp, expm1, log, log1mexp, log1p, sigmoid, softplus
 from fastmix_kernels.runtime.arrays import Floats, Integers
-from fastmix_kernels.runtime.compiler import kernel
+from fastmix_kernels.runtime.compiler import inner, kernel
 from fastmix_kernels.runtime.lanes import WIDTH, Lanes, maximum, ramp, some, splat, traced, where
-from fastmix_kernels.runtime.vectors import store
+from fastmix_kernels.runtime.vectors import Vectors
 
 #: Equal steps in x from `start` to `stop`. The log of a rate, or the logit of a weight, is
 #: t = x - exp(left - x) + exp(x - right): x itself between the two knees, and beyond them a long tail in few steps.
@@ -31,6 +30,14 @@ class Marginals(NamedTuple):
     h: Floats  # [n, times]
     degree: Integers  # [n]
     coefficients: Floats  # [n, degree + 1]: the logs of those of S^k, or of p^k (1 - p)^(degree - k)
+
+
+class Tables(NamedTuple):
+    """A table for each density, end to end."""
+
+    log_mass: Vectors  # [cells, 8]: the density of x, not normalised
+    log_value: Vectors  # [cells, 8]: log θ
+    edges: Integers  # [n + 1]
 
 
 @traced(outputs=2)
@@ -59,18 +66,30 @@ def _log_beta_shape(t: Lanes, c: Lanes, others: Lanes) -> Lanes:
     return -c * _softplus_change(-mode, mode - t) - others * _softplus_change(mode, t - mode)
 
 
+@inner
+def _log_polynomial(coefficients: Floats, n: int, log_x: Lanes, log_y: Lanes) -> Lanes:
+    """Return log Σ_k exp(coefficients[k]) x^k y^(n - k)."""
+    top, scaled = splat(-1e300), splat(0)
+    for k in range(n + 1):
+        top = maximum(top, coefficients[k] + k * log_x + (n - k) * log_y)
+    for k in range(n + 1):
+        term = coefficients[k] + k * log_x + (n - k) * log_y - top
+        if some(term > -42):
+            scaled += exp(term)
+    return top + log(scaled)
+
+
 @kernel
-def tabulate_marginals(marginals: Marginals, tables: Tables, coordinate: Floats) -> None:
-    """Fill each table with the density of x, not normalised, and `coordinate` with t."""
+def tabulate_marginals(marginals: Marginals, tables: Tables) -> None:
     for i in range(len(marginals.axis)):
-        axis, factor, n, first = marginals.axis[i], marginals.factor[i], marginals.degree[i], tables.edges[i]
-        step, shape = (axis.stop - axis.start) / (tables.edges[i + 1] - first - 1), max(factor.a, 1.0)
-        for node in range(first, tables.edges[i + 1], WIDTH):
-            t, height = _stretch(axis.start + (ramp() + (node - first)) * step, axis.left, axis.right)
+        axis, factor, first, stop = marginals.axis[i], marginals.factor[i], tables.edges[i], tables.edges[i + 1]
+        step, shape = (axis.stop - axis.start) / (WIDTH * (stop - first) - 1), max(factor.a, 1.0)
+        for cell in range(first, stop):
+            t, height = _stretch(axis.start + (ramp() + WIDTH * (cell - first)) * step, axis.left, axis.right)
             if marginals.others[i] > 0:
                 height += _log_beta_shape(t, factor.c, marginals.others[i])
                 log_x, log_y = -softplus(-t), -softplus(t)
-                store(log_x, tables.log_value, node)
+                tables.log_value[cell] = log_x
             else:
                 d = t - math.log(shape / factor.b)
                 height += factor.a * d - shape * expm1(d)
@@ -78,13 +97,7 @@ def tabulate_marginals(marginals: Marginals, tables: Tables, coordinate: Floats)
                     if marginals.own[i, row] != 0:
                         height += marginals.own[i, row] * log_survival(t, marginals.h[i, row], 1.0)
                 log_x, log_y = log_survival(t, factor.h, 1.0 if factor.form == REVERSED else 0.0), splat(0)
-                store(t, tables.log_value, node)
-            top, scaled = splat(-1e300), splat(0)
-            for k in range(n + 1):
-                top = maximum(top, marginals.coefficients[i, k] + k * log_x + (n - k) * log_y)
-            for k in range(n + 1):
-                term = marginals.coefficients[i, k] + k * log_x + (n - k) * log_y - top
-                if some(term > -42):
-                    scaled += exp(term)
-            store(height + top + log(scaled), tables.log_mass, node)
-            store(t, coordinate, node)
+                tables.log_value[cell] = t
+            tables.log_mass[cell] = height + _log_polynomial(
+                marginals.coefficients[i], marginals.degree[i], log_x, log_y
+            )

@@ -1,14 +1,16 @@
-"""Like `exact_batches`, for two components whose survivors stand at several times, in the same numbers in each lane.
+"""Like `batches`, for two components whose survivors stand at several times.
 
 At each pair of rates, Π (p S_1 + (1 - p) S_2) over the N survivors is Σ_k e_k p^k (1 - p)^(N - k) with every e_k
-positive. So p integrates exactly, and only the rates need a grid.
+positive. So p integrates exactly, and only the rates need a grid. A lane with fewer survivors than its neighbours
+takes factors of p + (1 - p) for the rest.
 """
 
 import math
 
-from fastmix_kernels.exact.estimates import can_hold, minimise, settle
+from fastmix_kernels.exact.answers import store_answers
 from fastmix_kernels.exact.means import (
     MASS,
+    MEAN,
     OTHERS,
     RATE,
     TERM,
@@ -31,6 +33,9 @@ from fastmix_kernels.runtime.lanes import Lanes, largest, splat, where
 from fastmix_kernels.runtime.slots import CUMULATIVE
 from fastmix_kernels.runtime.vectors import Vectors, integers, scratch, zeros
 
+#: The work grows with the square of the survivors. Past so many a lattice is quicker.
+MAX_REMOVED = 64
+
 
 @inner
 def _survivals(work: Work, j: int, size: int, h: Vectors, reversed_form: int, out: Vectors) -> None:
@@ -42,13 +47,13 @@ def _survivals(work: Work, j: int, size: int, h: Vectors, reversed_form: int, ou
 
 
 @inner
-def _expand(first: Vectors, second: Vectors, counts: Integers, mass: Lanes, e: Vectors) -> None:
+def _expand(first: Vectors, second: Vectors, units: Vectors, counts: Integers, mass: Lanes, e: Vectors) -> None:
     """Store `mass` times the coefficients, from each component's S [time, 8]."""
     degree = 0
     e[0] = mass
     for row in range(len(counts)):
-        one, two = first[row], second[row]
-        for _ in range(counts[row]):
+        for unit in range(counts[row]):
+            one, two = where(units[row] > unit, first[row], 1), where(units[row] > unit, second[row], 1)
             lower = splat(0)
             for k in range(degree + 1):
                 own = e[k]
@@ -59,7 +64,7 @@ def _expand(first: Vectors, second: Vectors, counts: Integers, mass: Lanes, e: V
 
 
 @inner
-def _weigh_pairs(work: Work, sizes: Integers, counts: Integers, n: int, sf: Vectors) -> Lanes:
+def _weigh_pairs(work: Work, sizes: Integers, units: Vectors, counts: Integers, n: int, sf: Vectors) -> Lanes:
     """Turn the masses into the marginal posteriors, and sum each e_k. Return the posterior's whole mass."""
     e, sums, whole = work.spare[0], work.spare[1], splat(0)
     for k in range(n + 1):
@@ -70,7 +75,7 @@ def _weigh_pairs(work: Work, sizes: Integers, counts: Integers, n: int, sf: Vect
         line = splat(0)
         for j in range(sizes[1]):
             mass, pair = work.nodes[0, MASS, i] * work.nodes[1, MASS, j], splat(0)
-            _expand(sf[0, i], sf[1, j], counts, mass, e)
+            _expand(sf[0, i], sf[1, j], units, counts, mass, e)
             for k in range(n + 1):
                 work.series[0, TERM, k] += e[k]
                 pair += e[k] * work.series[0, OTHERS, k]
@@ -85,47 +90,44 @@ def _weigh_pairs(work: Work, sizes: Integers, counts: Integers, n: int, sf: Vect
 
 
 @kernel
-def estimate_progressive(
-    model: Model, block: Block, plan: Plan, work: Work, sf: Vectors, out: Vectors, doubts: Vectors
-) -> None:
-    """See `estimate_batches`. `sf` is room [2, MAX_NODES, times, 8]."""
-    times, free = sf.shape[2], model.sticks < len(model.domain)
-    origin, h, sizes, counts = zeros(len(model.domain) + 1), scratch(times), integers(2), integers(times)
+def answer_progressive(model: Model, block: Block, plan: Plan, work: Work, sf: Vectors, out: Vectors) -> None:
+    """See `answer_batches`. `sf` is room [2, MAX_NODES, times, 8]."""
+    room, free = sf.shape[2], model.sticks < len(model.domain)
+    origin, h, sizes, most = zeros(len(model.domain) + 1), scratch(room), integers(2), integers(room)
     for batch in range(len(block.segments)):
-        (start, stop), doubt, n = bounds(block, batch, SURVIVORS, UNLABELLED), splat(0), 0
-        if stop != start + times:
-            doubts[batch] = math.nan
+        start, stop = bounds(block, batch, SURVIVORS, UNLABELLED)
+        if not 1 < stop - start <= room:
             continue
-        for row in range(times):
-            counts[row] = int(largest(block.weight[start + row]))
-            doubt, n = where(block.weight[start + row] == counts[row], doubt, math.nan), n + counts[row]
-        plain, estimates, risks = doubt == 0, out[0, batch], out[1, batch]
+        units, counts, n = block.weight[start:stop], most[: stop - start], 0
         concentration = add_failures(model, block, batch, plan, work, origin)[1]
+        for row in range(len(counts)):
+            counts[row], concentration = int(largest(units[row])), where(units[row] >= 0, concentration, math.nan)
+            n += counts[row]
+        if n > MAX_REMOVED:
+            continue
         for j in range(2):
             tabulate(model.components[j], CUMULATIVE, origin, block.log_time[start:stop], h)
             burden = splat(0)
-            for row in range(times):
-                burden += counts[row] * h[row]
-                plain &= can_hold(model.components[j].reversed, h[row])
-            sizes[j] = 1
-            work.nodes[j, RATE, 0] = 1
-            work.nodes[j, MASS, 0] = 1
+            for row in range(len(counts)):
+                burden += where(units[row] > 0, units[row] * h[row], 0)
+            sizes[j], work.nodes[j, RATE, 0], work.nodes[j, MASS, 0] = 1, 1, 1
             if plan.prior[j].form != FIXED:
                 sizes[j] = place_nodes(plan, work, j, splat(n), burden)
-            _survivals(work, j, sizes[j], h, model.components[j].reversed, sf[j])
+            _survivals(work, j, sizes[j], h[: len(counts)], model.components[j].reversed, sf[j])
         # E p^k (1 - p)^(N - k), over its value at k = 0.
         moment, odds = splat(1), math.exp(plan.prior[0].log_weight - plan.prior[1].log_weight)
         for k in range(n + 1):
             work.series[0, OTHERS, k] = moment
             moment *= (work.own[0, C] + k) / (work.own[1, C] + (n - k - 1)) if free else splat(odds)
-        whole = _weigh_pairs(work, sizes, counts, n, sf)
-        doubt = where((whole > 1e-100) & (whole < 1e200), doubt, math.nan)
+        whole = _weigh_pairs(work, sizes, units, counts, n, sf)
+        sound = (whole > 1e-100) & (whole < 1e200) & (concentration >= 0)
         for j in range(2):
             if model.components[j].conjugate >= 0:
                 rate_means(plan, work, j, sizes[j])
-                a, b = work.own[j, A], work.own[j, B]
-                doubt += minimise(plan, work.means, a, b, estimates, risks, model.components[j].conjugate)
+                work.means[len(plan.asked) + MEAN] += where(sound, 0, splat(math.nan))
+                store_answers(
+                    plan, work.means, work.own[j, A], work.own[j, B], out, batch, model.components[j].conjugate
+                )
         if free:
-            weight_means(plan, work, 0, n, whole, concentration + n)
-            doubt += minimise(plan, work.means, work.own[0, C], splat(math.inf), estimates, risks, model.sticks)
-        doubts[batch] = settle(model, plan, work, plain, doubt, estimates, risks)
+            weight_means(plan, work, 0, n, where(sound, whole, math.nan), concentration + n)
+            store_answers(plan, work.means, work.own[0, C], splat(math.inf), out, batch, model.sticks)

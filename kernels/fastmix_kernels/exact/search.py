@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from fastmix_kernels.likelihood.records import Model
 from fastmix_kernels.maths.elementary import log
+from fastmix_kernels.quadrature.prediction import FAR
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import kernel, made_for
 from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, where
@@ -13,8 +14,6 @@ from fastmix_kernels.runtime.vectors import Vectors
 
 # Numbers of survivors whose log probability is below this are passed over.
 NEGLIGIBLE = -44.0
-#: The log time at which a search gives up, and calls the quantile 0 or infinite.
-FAR = 709.0
 
 
 class Series(NamedTuple):

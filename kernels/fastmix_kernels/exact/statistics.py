@@ -2,6 +2,7 @@
 
 With its other parameters known, a component has -log S = λ h(x), or -log F = λ h(x) where it is reversed. Its failures
 then count only through their number and Σ h(x), and a survivor only through each component's h at its time.
+Among competing risks every unit is exposed to every component, so all the rows count in Σ h, and none is shared.
 """
 
 from typing import NamedTuple
@@ -60,8 +61,19 @@ def failure_sums(model: Model, block: Block, batch: int, j: int, mortal: int, or
         if label == j or j == mortal:
             failures += units_in(block, batch, FAILURES, label)
             segment = bounds(block, batch, FAILURES, label)
-            accumulate(model.components[j], CUMULATIVE, origin, block, segment, origin[spare:])
+            if not model.competing:
+                accumulate(model.components[j], CUMULATIVE, origin, block, segment, origin[spare:])
+    if model.competing and model.components[j].size:
+        rows = rows_across(block, batch, FAILURES, SURVIVORS)
+        accumulate(model.components[j], CUMULATIVE, origin, block, (rows.start, rows.stop), origin[spare:])
     return failures, origin[spare]
+
+
+@inline
+def shared_rows(model: Model, block: Block, batch: int) -> tuple[int, int]:
+    """The `bounds` of the survivors that `failure_sums` leaves out."""
+    start, stop = bounds(block, batch, SURVIVORS, UNLABELLED)
+    return start, start if model.competing else stop
 
 
 @kernel
@@ -69,7 +81,7 @@ def gather_statistics(model: Model, block: Block, mortal: int, out: Statistics) 
     """Fill `out`, which starts as zeros. The model needs the slot CUMULATIVE."""
     n, origin = len(model.components), zeros(len(model.domain) + 1)
     for batch in range(len(block.segments)):
-        start, stop = bounds(block, batch, SURVIVORS, UNLABELLED)
+        start, stop = shared_rows(model, block, batch)
         for row in range(start, stop):
             out.survivors[batch, row - start] = block.weight[row]
         latest = splat(-700)

@@ -42,6 +42,8 @@ NO_MODE = _reason("no posterior mode")
 BREAKDOWN = _reason("the approximation broke down")
 NO_MEDIAN = _reason("the method gives no median")
 DOMINATED = _reason("a few draws dominate")
+TOO_FEW_RUNNING = _reason("too few units are still running")
+NO_RISK = _reason("the loss gives none")
 
 
 @traced()

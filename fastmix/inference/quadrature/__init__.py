@@ -1,0 +1,1 @@
+"""Posteriors integrated over weighted nodes: the method "quadrature", and the rules that the exact posterior shares."""

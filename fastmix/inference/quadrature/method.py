@@ -1,0 +1,61 @@
+"""The method "quadrature", for one data set and in a study."""
+
+from fastmix.data.lifedata import LifeData
+from fastmix.errors import NoEstimateError
+from fastmix.inference.blocks import labelled, pack
+from fastmix.inference.checks.moments import exponential_caveat
+from fastmix.inference.checks.propriety import refuse_improper
+from fastmix.inference.checks.tails import Tails
+from fastmix.inference.estimator import BayesEstimator, Context, Request
+from fastmix.inference.joint_prior import JointPrior
+from fastmix.inference.ordering import alike
+from fastmix.inference.posterior import Posterior
+from fastmix.inference.quadrature.rules import Accuracy
+from fastmix.inference.quadrature.solution import Quadrature, check_size
+from fastmix.inference.solution import Solution
+from fastmix.models.model import Model
+from fastmix.quantities import Estimand
+from fastmix.questions import Question
+from fastmix_kernels.likelihood.records import Block
+
+_ALONE = Accuracy(goal=1e-7, bar=1e-6, table_goal=1e-5, smoothed_goal=3e-5, quantile_bar=1e-4, most_cells=2**19)
+# A study's own Monte Carlo error is far larger than these.
+_IN_STUDY = Accuracy(goal=2e-4, bar=3e-4, table_goal=2e-3, smoothed_goal=2e-3, quantile_bar=3e-3, most_cells=2**17)
+
+
+class QuadraturePosterior(Posterior):
+    """The posterior of any model with up to four unknown parameters, integrated without random numbers.
+
+    Estimates are good to 1e-6 and the ends of intervals to 1e-4, or else they are refused.
+    """
+
+    method = "quadrature"
+
+    def __init__(self, model: Model, data: LifeData, prior: JointPrior) -> None:
+        super().__init__(model, data, prior)
+        check_size(model)
+        pooled = pack(model, data)
+        refuse_improper(Tails(model, prior, pooled))
+        tails = Tails(model, prior, pack(model, data, pooled=False))
+        self._solution = solution = Quadrature(tails, 1, alike(model, labelled(pooled), prior), _ALONE)
+        if solution.status[0] >= 0:
+            raise NoEstimateError(
+                f"No point was found at which the posterior of {model!r} has any density: check that the priors suit "
+                "the unit of the times."
+            )
+
+    def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
+        return exponential_caveat(self.model, self._prior, question, estimand)
+
+
+class QuadratureEstimator(BayesEstimator):
+    kinds = ("equal-tailed", "hpd")
+    predicts = True
+
+    def __init__(self, model: Model, prior: JointPrior, request: Request) -> None:
+        super().__init__(model, prior, request)
+        check_size(model)
+
+    def solve(self, block: Block, context: Context) -> Solution:
+        groups = alike(self.model, (context.labelled,) * len(self.model.components))
+        return Quadrature(Tails(self.model, self.prior, block), context.size, groups, _IN_STUDY)

@@ -1,0 +1,1 @@
+"""Posteriors as weighted nodes: laying the nodes, and answering questions from them."""
