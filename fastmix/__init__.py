@@ -16,8 +16,18 @@ if TYPE_CHECKING:
     from fastmix.inference.bayes import posterior
     from fastmix.inference.checks.comparison import compare
     from fastmix.inference.fit import goodness_of_fit
-    from fastmix.inference.mle import mle
-    from fastmix.losses import AbsoluteError, Entropy, KLoss, Linex, Precautionary, SquaredError
+    from fastmix.inference.mle import mle, mps
+    from fastmix.losses import (
+        AbsoluteError,
+        Balanced,
+        DeGroot,
+        Entropy,
+        KLoss,
+        Linex,
+        Precautionary,
+        SquaredError,
+        SquaredLogError,
+    )
     from fastmix.models.catalogue import (
         BurrXII,
         Chen,
@@ -38,12 +48,42 @@ if TYPE_CHECKING:
         Weibull,
         WeibullPH,
     )
+    from fastmix.models.competing_risks import CompetingRisks
     from fastmix.models.family import family
     from fastmix.models.mixture import Mixture
+    from fastmix.models.regression import Regression
+    from fastmix.models.shifted import Shifted
     from fastmix.published import datasets
-    from fastmix.quantities import Hazard, MeanLife, Quantile, Reliability, ReversedHazard
+    from fastmix.quantities import (
+        Expression,
+        Given,
+        Hazard,
+        MeanLife,
+        MeanResidualLife,
+        Quantile,
+        Reliability,
+        ReversedHazard,
+        StressStrength,
+    )
     from fastmix.readers.reading import read_data
-    from fastmix.schemes import Complete, HybridI, HybridII, Progressive, TypeI, TypeII
+    from fastmix.schemes import (
+        AdaptiveProgressive,
+        BinomialRemovals,
+        Complete,
+        FirstFailure,
+        GeneralizedProgressiveHybrid,
+        GeneralProgressive,
+        HybridI,
+        HybridII,
+        Inspections,
+        Progressive,
+        ProgressiveHybridI,
+        ProgressiveHybridII,
+        RandomCensoring,
+        TypeI,
+        TypeII,
+        UnifiedHybrid,
+    )
     from fastmix.study.study import Study, load_results
 
 #: Where each name lives.
