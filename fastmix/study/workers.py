@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import pickle
 import queue
 import signal
 import sys
@@ -10,12 +12,13 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastmix.errors import FastmixError, ModelError
 from fastmix.machine import cores
 from fastmix.study.job import Done, Job, perform
 from fastmix.study.schedule import Schedule
+from fastmix.version import __version__
 
 #: How long a task should last on a thread, and where it must be sent to another process.
 THREAD_SECONDS, REMOTE_SECONDS = 0.05, 0.4
@@ -62,7 +65,7 @@ def on_threads(job: Job, schedule: Schedule, threads: int) -> Generator[Done | N
         job.compile()
         pool = ThreadPoolExecutor(threads, "fastmix")
         try:
-            yield from _in_flight(job, schedule, pool, lambda: threads)
+            yield from _in_flight(job, schedule, functools.partial(pool.submit, perform), lambda: threads)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -73,16 +76,37 @@ def on_executor(job: Job, schedule: Schedule, executor: Any) -> Generator[Done |
     try:
         if _is_dask(executor):
             distributed = sys.modules["distributed"]
-            lost += (distributed.KilledWorker, distributed.comm.CommClosedError, distributed.client.ClosedClientError)
-            job.__reduce__()  # Dask would bury the reason why a function cannot be sent.
-            yield from _in_flight(job, schedule, executor.get_executor(pure=False), _dask_threads(executor))
+            lost += (distributed.KilledWorker, distributed.comm.CommClosedError)
+            lost += (getattr(distributed.client, "ClosedClientError", CancelledError),)  # older releases have none
+            submit = functools.partial(_submit_sealed, executor.get_executor(pure=False))
+            yield from _in_flight(job, schedule, submit, _dask_threads(executor))
         else:
-            yield from _in_flight(job, schedule, executor, lambda: getattr(executor, "_max_workers", None) or cores())
+            submit = functools.partial(executor.submit, perform)
+            yield from _in_flight(job, schedule, submit, lambda: getattr(executor, "_max_workers", None) or cores())
+    except ModuleNotFoundError as error:
+        raise FastmixError(
+            f"A worker cannot run the study ({error}). Install fastmix {__version__} on every worker, with whatever "
+            "your own functions import."
+        ) from error
     except lost as error:
         raise FastmixError(
             f"The executor lost its workers or its connection ({type(error).__name__}: {error}). With out= or --out, "
             "finished blocks are kept, and the same call resumes."
         ) from error
+
+
+class _Call(NamedTuple):
+    """Unpickling this performs a task."""
+
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return perform, self.arguments
+
+
+def _submit_sealed(executor: Executor, *arguments: Any) -> Future[Done]:
+    """Dask's scheduler unpickles every task. It need not have fastmix, since all it finds in this one is bytes."""
+    return executor.submit(pickle.loads, pickle.dumps(_Call(arguments)))
 
 
 def _dask_threads(client: Any) -> Callable[[], int]:
@@ -98,14 +122,16 @@ def _dask_threads(client: Any) -> Callable[[], int]:
     return threads
 
 
-def _in_flight(job: Job, schedule: Schedule, executor: Executor, workers: Callable[[], int]) -> Iterator[Done | None]:
+def _in_flight(
+    job: Job, schedule: Schedule, submit: Callable[..., Future[Done]], workers: Callable[[], int]
+) -> Iterator[Done | None]:
     """Keep two tasks in flight for each worker: one running, and one ready."""
     pending: set[Future[Done]] = set()
     finished: queue.SimpleQueue[Future[Done]] = queue.SimpleQueue()
     try:
         while schedule.left or pending:
             while schedule.left and len(pending) < 2 * (count := workers()):
-                future = executor.submit(perform, job, *schedule.take(count))
+                future = submit(job, *schedule.take(count))
                 pending.add(future)
                 future.add_done_callback(finished.put)
             try:

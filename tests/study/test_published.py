@@ -12,6 +12,8 @@ def test_reference_cells_within_monte_carlo_error(cell):
     losses = [key for key in cell if "(" in key]
     options = {"priors": {"prior": cell["prior"]}, "losses": losses, "replications": cell["replications"]}
     results = fm.Study(cell["model"], cell["truth"], [cell["scheme"]], ["exact"], **options).run(progress=False)
+    expected = {(loss, name) for loss in losses for name in cell[loss]}
+    assert expected and set(zip(results.summary.loss, results.summary.parameter)) == expected
     for row in results.summary.itertuples():
         for name in ("mean", "mse"):
             theirs = cell[row.loss][row.parameter]
@@ -24,6 +26,8 @@ def test_reference_cells_within_monte_carlo_error(cell):
 def test_each_runs_and_explains_every_gap(name, cells):
     results = fm.Study.load(name, replications=16).run(progress=False)
     assert len(results.cells) == cells and results.complete
+    assert len(results.summary.query("n_ok > 0")[["truth", "scheme"]].drop_duplicates()) == cells
+    assert results.summary.n_ok.mean() > 12
     short = results.summary.query("n_ok < 16")[["truth", "scheme", "method", "prior"]].drop_duplicates()
     assert len(short.merge(results.failures[list(short)].drop_duplicates())) == len(short)
     assert results.summary.query("n_ok > 0")["mean"].gt(-1e-9).all()
@@ -34,7 +38,7 @@ def test_the_progressive_mles_have_their_known_means():
         "weibull-lomax-progressive", schemes="Progressive([1] * 25)", methods="mle", replications=20_000
     )
     table = plan.run(progress=False).summary
-    assert (abs(table["mean"] - [2.49, 3.36, 0.4406]) < 5 * table["mean_mcse"]).all()
+    assert len(table) == 3 and (abs(table["mean"] - [2.49, 3.36, 0.4406]) < 5 * table["mean_mcse"]).all()
 
 
 def test_a_linex_estimate_that_may_not_exist_is_named():

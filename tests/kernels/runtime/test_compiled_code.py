@@ -3,10 +3,15 @@
 import os
 import platform
 import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import fastmix_kernels
+from fastmix_kernels.runtime import cache
 
 EVALUATE = """
 import sys, fastmix as fm
@@ -15,6 +20,21 @@ compiled = []
 compile_listeners.append(lambda: compiled.append(1))
 print(fm.Exponential(rate=2).logsf(3.0).round(9), bool(compiled), "sympy" in sys.modules)
 """
+#: A kernel whose result comes from a file two imports away. With EDIT, that file changes once it has been imported.
+CALLER = """
+import os, pathlib
+from fastmix_kernels import caller, constant
+from fastmix_kernels.runtime.cache import compile_listeners
+compiled = []
+compile_listeners.append(lambda: compiled.append(1))
+if "EDIT" in os.environ:
+    pathlib.Path(constant.__file__).write_text(os.environ["EDIT"])
+print(caller.outer(), bool(compiled))
+"""
+MODULES = {
+    "caller": "from fastmix_kernels.callee import middle\n@kernel\ndef outer():\n    return middle()",
+    "callee": "from fastmix_kernels.constant import VALUE\n@inner\ndef middle():\n    return VALUE",
+}
 ASSEMBLY = """
 import fastmix as fm
 from fastmix.families import slots
@@ -28,8 +48,8 @@ for function in (means.place_nodes, means.rate_means, batches._integrate, batche
 """
 
 
-def start(script, cache, **env):
-    env = os.environ | {"FASTMIX_CACHE_DIR": str(cache)} | env
+def start(script, folder, **env):
+    env = os.environ | {"FASTMIX_CACHE_DIR": str(folder)} | env
     return subprocess.Popen([sys.executable, "-c", script], env=env, stdout=subprocess.PIPE, text=True)
 
 
@@ -52,6 +72,64 @@ def test_a_cache_that_cannot_be_written_is_replaced_by_a_private_one(tmp_path):
     (tmp_path / "file").touch()
     results = [output(EVALUATE, tmp_path / "file" / "cache", TMPDIR=str(tmp_path)) for _ in range(2)]
     assert results == ["-6.0 True True\n", "-6.0 False False\n"]
+
+
+def test_an_edit_to_a_callee_is_never_served_from_the_cache(tmp_path):
+    package = tmp_path / "fastmix_kernels"
+    shutil.copytree(Path(fastmix_kernels.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for name, text in MODULES.items():
+        (package / f"{name}.py").write_text(f"from fastmix_kernels.runtime.compiler import inner, kernel\n{text}")
+
+    def run(**env):
+        return output(CALLER, tmp_path / "cache", PYTHONPATH=str(tmp_path), PYTHONDONTWRITEBYTECODE="1", **env).strip()
+
+    (package / "constant.py").write_text("VALUE = 1")
+    assert [run(), run()] == ["1 True", "1 False"]
+    (package / "constant.py").write_text("VALUE = 2")
+    assert [run(EDIT="VALUE = 30"), run()] == ["2 True", "30 True"]
+
+
+@pytest.fixture
+def filled(tmp_path, monkeypatch):
+    """A cache that holds one entry. Its private stand-in would be made beside it."""
+    if not hasattr(os, "geteuid"):
+        pytest.skip("files have no owners here")
+    monkeypatch.setenv("FASTMIX_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("FASTMIX_TRUST_CACHE", raising=False)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(cache, "folders", cache.folders.__wrapped__)
+    monkeypatch.setattr(cache, "edited", lambda: False)
+    cache.write("entry", "code")
+    assert cache.read("entry") == "code"
+    return tmp_path / "cache"
+
+
+def give_away(path, monkeypatch):
+    if os.geteuid() == 0:
+        os.chown(path, 54321, -1)
+    else:
+        monkeypatch.setattr(os, "geteuid", lambda: 54321)
+
+
+@pytest.mark.filterwarnings("ignore:The cache")
+@pytest.mark.parametrize("part", [".", "entry"])
+@pytest.mark.parametrize("way", ["owner", "group", "anyone"])
+def test_what_another_user_can_write_is_loaded_only_on_trust(filled, monkeypatch, part, way):
+    if way == "owner":
+        give_away(filled / part, monkeypatch)
+    else:
+        monkeypatch.setattr(cache, "_is_own_group", lambda group: False)
+        (filled / part).chmod(0o775 if way == "group" else 0o757)
+    assert cache.read("entry") is None
+    monkeypatch.setenv("FASTMIX_TRUST_CACHE", "1")
+    assert cache.read("entry") == "code"
+
+
+def test_a_folder_that_is_not_trusted_is_named_and_left_alone(filled):
+    filled.chmod(0o777)
+    with pytest.warns(RuntimeWarning, match="FASTMIX_TRUST_CACHE=1"):
+        cache.write("other", "more code")
+        assert cache.read("other") == "more code" and [path.name for path in filled.iterdir()] == ["entry"]
 
 
 def test_importing_compiles_nothing_and_loads_no_heavy_library(tmp_path):
