@@ -1,6 +1,5 @@
 """The conditions at which a regression's quantity is asked for, and their record for the kernels."""
 
-import keyword
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -32,13 +31,6 @@ def _plain(name: str, value: Any) -> float | str:
     if isinstance(value, str):
         return str(value)
     return spelling.real(name, int(value) if isinstance(value, bool | np.bool_) else value)
-
-
-def as_keywords(conditions: Conditions) -> str:
-    """Spell conditions as a call's arguments."""
-    if all(name.isascii() and name.isidentifier() and not keyword.iskeyword(name) for name, _ in conditions):
-        return ", ".join(f"{name}={value!r}" for name, value in conditions)
-    return f"**{dict(conditions)!r}"
 
 
 def regression_for(model: Model, quantity: object, *asked: Conditions) -> Regression:

@@ -138,7 +138,7 @@ class Given(Quantity):
         object.__setattr__(self, "conditions", conditions.checked("Given's conditions", values))
 
     def __repr__(self) -> str:
-        return f"Given({self.quantity!r}, {conditions.as_keywords(self.conditions)})"
+        return f"Given({self.quantity!r}, {spelling.keywords_text(dict(self.conditions))})"
 
 
 @dataclass(frozen=True, repr=False, init=False)

@@ -101,16 +101,16 @@ def regression_loglik(data, family, **parameters):
     return data.count @ np.where(data.failed, failure, each.logsf(data.time))
 
 
-def newton_step(loglik, point, spread):
-    """Return the step to the maximum in standard errors, and those, by differences along the columns of `spread`."""
-    h, size = 2e-3, len(point)
-    moves = h * spread.T
-    gradient = np.array([loglik(point + a) - loglik(point - a) for a in moves]) / (2 * h)
-    hessian = np.empty((size, size))
-    for i, a in enumerate(moves):
-        for j, b in enumerate(moves[: i + 1]):
-            corners = loglik(point + a + b) - loglik(point + a - b) - loglik(point - a + b) + loglik(point - a - b)
-            hessian[i, j] = hessian[j, i] = corners / (4 * h * h)
-    covariance = spread @ np.linalg.inv(-hessian) @ spread.T
-    errors = np.sqrt(np.diag(covariance))
-    return spread @ np.linalg.solve(-hessian, gradient) / errors, errors
+def check_maximum(fit, loglik):
+    """Check a fit's height, place and covariance against a function of its parameters, by differences."""
+    point, h = np.array(list(fit.estimate().values())), 2e-4
+    moves = h * np.linalg.cholesky(fit.cov).T  # in which the information is the identity, if the covariance is right
+    gradient = [(loglik(point + a) - loglik(point - a)) / (2 * h) for a in moves]
+    bends = [
+        [loglik(point + a + b) - loglik(point + a - b) - loglik(point - a + b) + loglik(point - a - b) for a in moves]
+        for b in moves
+    ]
+    np.testing.assert_allclose(fit.loglik, loglik(point), rtol=1e-10)
+    np.testing.assert_allclose(gradient, 0, atol=1e-5)
+    np.testing.assert_allclose(np.array(bends) / (4 * h * h), -np.eye(len(point)), atol=1e-4)
+    np.testing.assert_allclose(np.sqrt(np.diag(fit.cov)), list(fit.standard_errors.values()), rtol=1e-8)

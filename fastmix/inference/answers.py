@@ -13,6 +13,7 @@ from fastmix.inference.fit import Fit
 from fastmix.inference.likelihoods import likelihood_model
 from fastmix.inference.posterior import Posterior
 from fastmix.losses import AbsoluteError, Loss, SquaredError
+from fastmix.models.functions import to_lanes
 from fastmix.quantities import Estimand
 from fastmix.tables import Table
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
@@ -111,10 +112,11 @@ class Answers:
 
 
 def _log_likelihood(post: Posterior, values: dict[str, float]) -> float:
+    model = post.model
     try:
-        distribution = post.model.at(**values)
+        model.at(**values)
     except ModelError:  # an estimate is missing, or the weights' separate estimates add up to more than 1
         return math.nan
-    out, packed = np.empty((1, 1, WIDTH)), likelihood_model(distribution, 0)
-    evaluate_likelihoods(packed, pack(post.model, post.data), np.empty((1, 0, WIDTH)), 0, out)
+    out, u = np.empty((1, 1, WIDTH)), to_lanes(model._coordinates([[values[name]] for name in model.parameters]))
+    evaluate_likelihoods(likelihood_model(model, 0), pack(model, post.data), u, 0, out)
     return float(out[0, 0, 0])

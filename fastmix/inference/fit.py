@@ -29,7 +29,7 @@ from fastmix.schemes import Scheme, as_scheme
 from fastmix.tables import Table
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
 from fastmix_kernels.likelihood.records import Block
-from fastmix_kernels.maths.cholesky import EDGE
+from fastmix_kernels.maths.cholesky import EDGE, HELD
 from fastmix_kernels.optimise import wald
 from fastmix_kernels.optimise.maximum import Maxima
 from fastmix_kernels.optimise.newton import BOUNDARY
@@ -47,7 +47,7 @@ class Fit:
     Attributes
     ----------
     model, data
-        As given.
+        As given; a regression has learnt the levels of its factors.
     method
         "mle" or "mps".
     status
@@ -59,7 +59,7 @@ class Fit:
     def __init__(self, model: Model, data: LifeData, block: Block, fits: Maxima, objective: Objective) -> None:
         self.model, self.data, self._block, self._fits = model, data, block, fits
         self.method, self._objective = objective.method, objective
-        self.loglik = fits.jet.item(0) if objective is LIKELIHOOD else self._log_likelihood()
+        self.loglik = fits.jet.item(0) if objective.method == LIKELIHOOD.method else self._log_likelihood()
         self.status = "boundary" if fits.status.item(0) == BOUNDARY else "converged"
         self._rows = confidence.described_parameters(model, fits, 0.95)[0, :, :, 0].tolist()
         self._estimates = {name: row[wald.ESTIMATE] for name, row in zip(model.parameters, self._rows)}
@@ -98,6 +98,18 @@ class Fit:
         """The model at its estimates."""
         return self.model.at(**self._estimates)
 
+    def given(self, /, **conditions: float | str) -> Model:
+        """Return a regression's fitted distribution at these values of the covariates.
+
+        Examples
+        --------
+        >>> import fastmix as fm
+        >>> data = fm.LifeData([1.0, 3.0, 10.0, 30.0], covariates={"load": [2, 2, 1, 1]})
+        >>> round(fm.mle(fm.Regression(fm.Exponential(), rate="load"), data).given(load=0).mean(), 6)
+        200.0
+        """
+        return self.distribution.given(**conditions)
+
     @property
     def standard_errors(self) -> dict[str, float]:
         """Each parameter's standard error, from the observed information; one on the boundary is left out."""
@@ -107,12 +119,10 @@ class Fit:
     @cached_property
     def cov(self) -> Floats:
         """The inverse observed information, in the order of the parameters. One on the boundary is held there."""
-        u, values, first = self._fits.u[0, :, 0], np.array(list(self._estimates.values())), self.model._sticks
-        slopes = np.diag(np.where(np.array(self.model.domains) == "real", 1.0, values))
-        taken = np.exp(-np.logaddexp(0, -u[first:]))
-        slopes[first:, first:] -= np.tril(np.outer(values[first:], taken))
-        inside = abs(u) < EDGE
-        matrix = information_matrix(self._fits.jet[0, :, 0], len(u))[np.ix_(inside, inside)]
+        u = self._fits.u[0, :, 0]
+        slopes, matrix = self.model._jacobian(u), information_matrix(self._fits.jet[0, :, 0], len(u))
+        inside = (abs(u) < EDGE) & (np.diag(matrix) != HELD)
+        matrix = matrix[np.ix_(inside, inside)]
         return slopes[:, inside] @ np.linalg.solve(matrix, slopes[:, inside].T)
 
     def _refusal(self, estimand: Estimand, value: float, what: str) -> NoEstimateError:
@@ -125,7 +135,8 @@ class Fit:
             remedy = "Use a lower q." if isinstance(estimand, Quantile) else "Use Quantile(q) for a share that fails."
             return NoEstimateError(f"{estimand} is infinite under the fitted {self.distribution!r}: {cause}. {remedy}")
         if code == reasons.ON_BOUNDARY:
-            return NoEstimateError(f"{estimand} is on the boundary, so it has no {what}: use kind='profile'.")
+            verb = "depends on a threshold" if self.model._shifted and not isinstance(estimand, str) else "is"
+            return NoEstimateError(f"{estimand} {verb} on the boundary, so it has no {what}: use kind='profile'.")
         if code == reasons.NUMERICAL:
             return NoEstimateError(f"The {what} of {estimand} overflows or is undefined: is it inside the support?")
         return NoEstimateError(
@@ -177,7 +188,10 @@ class Fit:
         blocks = map(self._objective.restate, self._resamples(resamples, seed, scheme))
         near = fits.u[0, :, 0] if bootstrap.has_sole_maximum(model, self._block, fits)[0, 0] else None
         refits = bootstrap.Refits(model, estimands, [kind], blocks, resamples, near)
-        ends, lost = refits.bounds(kind, level, confidence.described(model, fits, estimands, level)[0, :, :, 0])
+        own = confidence.described(model, fits, estimands, level)[0, :, :, 0]
+        ends, lost = refits.bounds(kind, level, own)
+        if confidence.held_thresholds(fits).any():  # no resample puts it below its estimate, where the truth lies
+            ends[reasons.codes(own[:, wald.ERROR]) == reasons.ON_BOUNDARY] = reasons.refused(reasons.ON_BOUNDARY)
         if lost and not np.isnan(ends).all():
             lacked = "estimate" if kind == "bootstrap" else "estimate or no standard error"
             message = f"{lost} of the {resamples} resamples had no {lacked}, and the interval leaves them out."

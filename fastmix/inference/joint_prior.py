@@ -48,7 +48,13 @@ class JointPrior:
                     terms.append((prior_density.GAUSSIAN, 0.0, 0.0, 0.0))
         powers = [c - less for c in self.concentration]
         terms += [(prior_density.BETA, powers[j], sum(powers[j + 1 :]), 0.0) for j in range(len(powers) - 1)]
-        return np.array(terms, dtype=prior_density.TERM)
+        out = np.zeros(len(terms), prior_density.TERM)
+        out[["form", "a", "b", "tilt"]] = terms
+        if model._covariates:
+            coefficients = model._packed().coefficients
+            out["loaded"] = (out["b"] != 0) & [":" in name for name in model.parameters]
+            out["loadings"], out["a"] = coefficients["loadings"], out["a"] - coefficients["origin"]
+        return out
 
     def texts(self, model: Model) -> dict[str, str]:
         """Return the one spelling of this prior, which `joint_prior` reads back."""

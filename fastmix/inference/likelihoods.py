@@ -1,6 +1,6 @@
 """The kernels' model, with the likelihood linked in."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,22 @@ from fastmix_kernels.likelihood.competing import add_competing
 from fastmix_kernels.likelihood.mixture import add_mixture, add_mixture_value
 from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.likelihood.regression import add_regression
+from fastmix_kernels.optimise.thresholds import attend
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.linking import address_of
 from fastmix_kernels.runtime.slots import CUMULATIVE, DENSITY, INVERSE, LOG_CUMULATIVE_JET, SURVIVAL
 
+#: Has the type of any rows or coordinates, to compile a function for.
+ROWS = np.empty((0, WIDTH))
+_BLOCK = Block(ROWS, ROWS, np.empty((0, 0, 0, 0), np.int64), True)
+_addresses: dict[Any, int] = {}
 
-@cache
-def _address(likelihood: Any) -> int:
-    rows = np.empty((0, WIDTH))
-    block = Block(rows, rows, np.empty((0, 0, 0, 0), np.int64), True)
-    return address_of(likelihood, records.EMPTY_MODEL, block, 0, rows, 0, rows)
+
+def linked_for_batch(function: Any, *examples: Any) -> int:
+    """Return the address of a function of a model, a block, a batch, and further arguments like these."""
+    if function not in _addresses:
+        _addresses[function] = address_of(function, records.EMPTY_MODEL, _BLOCK, 0, *examples)
+    return _addresses[function]
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +34,8 @@ def _linked(model: Model, order: int, slots: frozenset[int], simple: bool) -> re
     slots |= {DENSITY + order, SURVIVAL + order, *((DENSITY, SURVIVAL, INVERSE) if model._competing else ())}
     structure = add_competing if model._competing else add_mixture if order else add_mixture_value
     return model._packed_skeleton(*sorted(slots))._replace(
-        mixed=0 if simple else _address(structure), regressed=_address(add_regression) if model._covariates else 0
+        mixed=0 if simple else linked_for_batch(structure, ROWS, 0, ROWS),
+        regressed=linked_for_batch(add_regression, ROWS, 0, ROWS) if model._covariates else 0,
     )
 
 
@@ -41,7 +48,10 @@ def likelihood_model(model: Model, order: int, slots: frozenset[int] = frozenset
 def _climbing(model: Model, slots: frozenset[int], simple: bool) -> records.Model:
     if any(family.conjugate in family.parameters for family in model.components):
         slots |= {CUMULATIVE, LOG_CUMULATIVE_JET}
-    return _linked(model, 2, slots, simple)
+    packed = _linked(model, 2, slots, simple)
+    if (packed.components["threshold"] < 0).all():
+        return packed
+    return packed._replace(thresholds=linked_for_batch(attend, 0, ROWS, ROWS))
 
 
 def climbing_model(model: Model, slots: frozenset[int] = frozenset(), simple: bool = False) -> records.Model:

@@ -18,7 +18,7 @@ def mle(model: Model | str, data: LifeData) -> Fit:
     Parameters
     ----------
     model
-        A family or a mixture, or its text. Its free parameters are estimated.
+        Any model, or its text. Its free parameters are estimated.
     data
         The life test.
 
@@ -48,7 +48,7 @@ def mps(model: Model | str, data: LifeData) -> Fit:
     Parameters
     ----------
     model
-        A family or a mixture, or its text. A labelled failure gives its own component's part of its spacing.
+        Any model but a regression, or its text. A labelled failure gives its own component's part of its spacing.
     data
         The life test: exact failure times, and units still running.
 
@@ -65,12 +65,14 @@ def mps(model: Model | str, data: LifeData) -> Fit:
     0.693147
     """
     model, data = as_model(model), as_data(data)
+    model._require_one_distribution("The product of spacings")
     if ((data.count > 0) & ((data.entry > 0) | (data.horizon < math.inf))).any():
         raise DataError("Spacings need one distribution for all units, and these data are truncated: use fm.mle.")
     return _fit(model, data, SPACINGS)
 
 
 def _fit(model: Model, data: LifeData, objective: Objective) -> Fit:
+    model = model._for(data)
     if not model.parameters:
         raise ModelError(f"{model!r} has no free parameter: leave out the values that are to be estimated.")
     block = objective.restate(pack(model, data))

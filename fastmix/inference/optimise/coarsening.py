@@ -34,7 +34,8 @@ def _binned(y: Floats, weight: Floats) -> Floats:
 def coarsened(model: Model, block: Block) -> Block | None:
     """Return a pooled block with its exact times binned, or None if that would not halve a large one."""
     lengths = block.lengths[0]
-    if lengths[:INTERVALS].sum() * WIDTH < _LEAST_ROWS:
+    # Bins would mix rows with different covariates, and hide the first failure from a threshold.
+    if lengths[:INTERVALS].sum() * WIDTH < _LEAST_ROWS or model._covariates or model._shifted:
         return None
     segments = {}
     for kind, label in np.argwhere(lengths).tolist():

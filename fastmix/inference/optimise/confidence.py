@@ -9,9 +9,11 @@ import numpy as np
 from fastmix.inference.likelihoods import climbing_model
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_real, range_of, slots_for, target
+from fastmix_kernels.maths.cholesky import HELD
+from fastmix_kernels.maths.jets import second
 from fastmix_kernels.optimise import wald
 from fastmix_kernels.optimise.maximum import Maxima
-from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.stack import with_room
 
@@ -28,6 +30,12 @@ KINDS = {
 @lru_cache(maxsize=64)
 def normal_quantile(level: float) -> float:
     return -NormalDist().inv_cdf((1 - level) / 2)
+
+
+def held_thresholds(fits: Maxima) -> Flags:
+    """Return [batches, D, 8]: whether each coordinate is a threshold that stands at the first failure."""
+    size = fits.u.shape[1]
+    return fits.jet[:, [second(size, i, i) for i in range(size)]] == -HELD
 
 
 def described_parameters(model: Model, fits: Maxima, level: float | None) -> Floats:

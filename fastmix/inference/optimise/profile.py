@@ -11,13 +11,13 @@ import numpy as np
 
 from fastmix.inference.blocks import labelled
 from fastmix.inference.likelihoods import climbing_model
-from fastmix.inference.optimise.confidence import described, normal_quantile, unlinked
+from fastmix.inference.optimise.confidence import described, held_thresholds, normal_quantile, unlinked
 from fastmix.inference.optimise.maximum import blank_maxima, sort_by_median, starts_for
 from fastmix.inference.optimise.rivals import is_large, rivals
 from fastmix.inference.ordering import alike, spans
 from fastmix.inference.stopping import checkpoint
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, MeanLife, MeanResidualLife, is_quantity, slots_for, target
+from fastmix.quantities import Estimand, Given, MeanLife, MeanResidualLife, is_quantity, slots_for, target
 from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.optimise import profile, wald
 from fastmix_kernels.optimise.maximum import Maxima
@@ -40,6 +40,8 @@ def _needless(model: Model, block: Block, fits: Maxima, z: float) -> Flags:
 def _freed_by(model: Model, estimand: Estimand, side: float) -> list[int]:
     """Return the components that leave an end open if they are needless: at a weight near 0 they may be anything."""
     own = spans(model)
+    if isinstance(estimand, Given) and not isinstance(estimand.quantity, str):
+        estimand = estimand.quantity
     if isinstance(estimand, MeanLife | MeanResidualLife):
         endless = [family.formula.support[1] == np.inf for family in model.components]
         return [j for j, span in enumerate(own) if side > 0 and span and endless[j]]
@@ -49,8 +51,9 @@ def _freed_by(model: Model, estimand: Estimand, side: float) -> list[int]:
     if i >= model._sticks:
         j = i - model._sticks
         return [j] if side < 0 else [1 - j] if len(own) == 2 else []
-    owners = [j for j, span in enumerate(own) if i in span]
-    return owners if len(owners) == 1 else []
+    if estimand.startswith("p1:"):  # a coefficient of the weight of two components
+        return [0, 1]
+    return [owner for owner in [model._owners[i]] if owner is not None]
 
 
 def _end(
@@ -78,11 +81,13 @@ def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence
     """Return [batches, estimands, 2, 8]. A bound that is never reached is the end of the estimand's range."""
     z, estimates = normal_quantile(level), described(model, fits, estimands, None)[:, :, wald.ESTIMATE]
     seeds, out = [fits, *rivals(model, block, fits, z * z / 2)], np.stack([estimates, estimates], axis=2)
-    needless = _needless(model, block, fits, z)
+    needless, held = _needless(model, block, fits, z), held_thresholds(fits)
     for i, estimand in enumerate(estimands):
         for place, side in enumerate((-1.0, 1.0)):
             open_end = needless[_freed_by(model, estimand, side)].any(axis=0)
-            psi = side * _end(model, block, seeds, estimand, side, z, open_end)
+            # A threshold that stands at the first failure can rise no further.
+            at_end = held[:, model.parameters.index(estimand)] if isinstance(estimand, str) and side > 0 else np.False_
+            psi = side * _end(model, block, seeds, estimand, side, z, open_end | at_end)
             bound = np.where(np.isnan(psi), reasons.refused(reasons.NOT_CONVERGED), unlinked(model, estimand, psi))
-            np.copyto(out[:, i, place], bound, where=~np.isnan(estimates[:, i]))
+            np.copyto(out[:, i, place], bound, where=~np.isnan(estimates[:, i]) & ~at_end)
     return out

@@ -38,14 +38,18 @@ def resampled_blocks(model: Model, data: LifeData, resamples: int, rng: np.rando
     label_of, present = labels_of(model, data), data.count > 0
     kind = np.where(data.failed, np.where(np.isnan(data.upper), FAILURES, INTERVALS), SURVIVORS)
     label = np.where(data.failed, label_of[data.codes] % (len(model.components) + 1), 0)
-    table = np.column_stack([kind, label, data.time, np.nan_to_num(data.upper), data.entry, data.horizon])[present]
+    columns = [kind, label, data.time, np.nan_to_num(data.upper), data.entry, data.horizon]
+    columns += [np.unique(data.covariates[name], return_inverse=True)[1] for name in model._covariates]
+    table = np.column_stack(columns)[present]
     _, first, position = np.unique(table, axis=0, return_index=True, return_inverse=True)
     shares = np.bincount(position.ravel(), weights=data.count[present]) / data.n
     # With its number for its count, each distinct row shows where it is packed, and with which sign.
     distinct = Columns._make(column[present][first] for column in columns_of(data))
-    one = laid_out(model, distinct._replace(units=np.arange(1, len(first) + 1)), label_of, pooled=False)
+    terms = model._terms(data.covariates)[present][first] if model._covariates else None
+    one = laid_out(model, distinct._replace(units=np.arange(1, len(first) + 1)), label_of, False, terms)
     source, sign = abs(one.weight[:, 0]).astype(np.int64) - 1, np.sign(one.weight)
-    for batches in _batch_counts(resamples, len(source)):
+    for batches in _batch_counts(resamples, len(source) * (1 + one.terms.shape[1] // 2)):
         counts = rng.multinomial(data.n, shares, (batches, WIDTH)).transpose(0, 2, 1)
         weight = np.ascontiguousarray(counts[:, source] * sign).reshape(-1, WIDTH)
-        yield Block(np.tile(one.log_time, (batches, 1)), weight, segment_table(one.lengths.repeat(batches, 0)), False)
+        segments = segment_table(one.lengths.repeat(batches, 0))
+        yield Block(np.tile(one.log_time, (batches, 1)), weight, segments, False, np.tile(one.terms, (batches, 1, 1)))

@@ -2,21 +2,21 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from fastmix.families import compiled
+from fastmix.inference.likelihoods import ROWS, linked_for_batch
 from fastmix.inference.ordering import marks
 from fastmix.models.model import Model
-from fastmix_kernels.likelihood.records import EMPTY_MODEL, MAX_FAMILY_PARAMETERS, Block
+from fastmix_kernels.likelihood.records import MAX_FAMILY_PARAMETERS
 from fastmix_kernels.maths.elementary import LOG_ZERO
+from fastmix_kernels.optimise.allotted_starts import climb_allotted
 from fastmix_kernels.optimise.starts import AS_ITS_FAILURES, PORTION, Starts
 from fastmix_kernels.optimise.threshold_starts import sketch_since_threshold
 from fastmix_kernels.runtime.arrays import Floats
-from fastmix_kernels.runtime.lanes import WIDTH
-from fastmix_kernels.runtime.linking import address_of
 
 
 class Window(NamedTuple):
@@ -131,13 +131,6 @@ def _rule(model: Model) -> Floats:
     return rule
 
 
-@cache
-def _shifting_address() -> int:
-    rows = np.empty((0, WIDTH))
-    block = Block(rows, rows, np.empty((0, 0, 0, 0), np.int64), True)
-    return address_of(sketch_since_threshold, EMPTY_MODEL, block, 0, 0, 0.0, rows, rows)
-
-
 @lru_cache(maxsize=256)
 def _plan(model: Model, unlabelled: bool, labelled: bool, censored: bool) -> Starts:
     main, searched, thresholds = _main_starts(model, unlabelled, labelled, censored), set(), False
@@ -162,7 +155,11 @@ def _plan(model: Model, unlabelled: bool, labelled: bool, censored: bool) -> Sta
             portions[row, j] = (*start.windows[j], start.survivors[j], start.gap * family._shifted)
         if start.shift:
             offset[row, start.coordinate] = start.shift
-    return Starts(_rule(model), portions, offset, 0, len(usual), _shifting_address() if model._shifted else 0)
+    parted = censored and not (unlabelled or model._competing) and len(model.components) > 1
+    shaped = any(span[1:] for span in model._spans)
+    allotting = linked_for_batch(climb_allotted, 0, ROWS, ROWS, ROWS) if parted and shaped else 0
+    shifting = linked_for_batch(sketch_since_threshold, 0, 0.0, ROWS, ROWS) if model._shifted else 0
+    return Starts(_rule(model), portions, offset, 0, len(usual), shifting, allotting)
 
 
 def start_plan(model: Model, unlabelled: bool, labelled: bool, censored: bool) -> Starts:

@@ -27,7 +27,9 @@ _REACH = 4.5
 @inline
 def _one_distribution(model: Model) -> Model:
     """The model without its covariates, on which the slopes have no effect."""
-    return Model(model.components, model.domain, model.sticks, model.mixed, model.competing, model.coefficients[:0], 0)
+    return Model(
+        model.components, model.domain, model.sticks, model.mixed, model.competing, model.coefficients[:0], 0, 0
+    )
 
 
 @inner

@@ -10,6 +10,7 @@ the terms' shares r_j: with g_j, H_j and T_j the derivatives of a term's log, an
 import math
 from typing import Any, NamedTuple
 
+from fastmix_kernels.likelihood.intervals import accumulate_intervals
 from fastmix_kernels.likelihood.log_likelihood import log_weights
 from fastmix_kernels.likelihood.records import (
     FAILURES,
@@ -201,9 +202,13 @@ def _add_rows(model: Model, block: Block, batch: int, u: Vectors, order: int | N
     for j in range(n):
         sums.units[j] = units = units_in(block, batch, FAILURES, j)
         accumulate(model.components[j], slot, u, block, bounds(block, batch, FAILURES, j), sums.own[j])
+        if order is not None and order == 2:
+            sums.units[j] = units = units + units_in(block, batch, INTERVALS, j)
+            accumulate_intervals(model.components[j], u, block, bounds(block, batch, INTERVALS, j), sums.own[j])
         out[0] += sums.own[j, 0] + where(units != 0, units * sums.log_weight[j], 0)
     for kind in range(N_KINDS):
-        for label in range(n if kind == FAILURES else 0, n + 1):
+        summed = kind == FAILURES or (kind == INTERVALS and order is not None and order == 2)
+        for label in range(n if summed else 0, n + 1):
             start, stop = bounds(block, batch, kind, label)
             if stop > start:
                 add_segment(model, block, batch, kind, label if label < n else UNLABELLED, u, order, sums, out)

@@ -59,6 +59,7 @@ class Model(NamedTuple):
     competing: bool = False  # whether a unit has all the components, and fails with the first; each weight is then 1
     coefficients: NDArray[Any] = np.empty(0, COEFFICIENT)  # [D] of COEFFICIENT in a regression
     regressed: int = 0  # the address of `add_regression`
+    thresholds: int = 0  # the address of `thresholds.attend`, for climbs, where a threshold is free
 
 
 #: Has the types of any model, to compile a function for.

@@ -1,12 +1,14 @@
 """Small symmetric systems, eight at a time. A matrix is an array [D, D, 8], of which the lower triangle is read."""
 
 from fastmix_kernels.maths.jets import second
-from fastmix_kernels.runtime.compiler import inner
-from fastmix_kernels.runtime.lanes import Lanes, minimum, splat, where
+from fastmix_kernels.runtime.compiler import inline, inner
+from fastmix_kernels.runtime.lanes import Lanes, Mask, minimum, splat, where
 from fastmix_kernels.runtime.vectors import Vectors
 
 #: A coordinate at least this far out stands on its edge, and is held there.
 EDGE = 1e29
+#: A threshold that is held at the first failure is given just this information, and none in common with the others.
+HELD = 1e20
 
 
 @inner
@@ -40,6 +42,15 @@ def factorise(matrix: Vectors, damping: Lanes, factor: Vectors) -> Lanes:
         factor[i, i] = 1 / pivot
         least = where(pivot > 0, minimum(least, pivot / diagonal), -1)
     return least
+
+
+@inline
+def leans_on_held(factor: Vectors, gradient: Vectors) -> Mask:
+    """Whether a function with this gradient depends on a coordinate that is HELD."""
+    found = splat(0) > 0
+    for i in range(len(factor)):
+        found |= (factor[i, i] == 1 / HELD) & (gradient[i] != 0)
+    return found
 
 
 @inner

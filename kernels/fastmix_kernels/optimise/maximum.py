@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.records import Block, Model
-from fastmix_kernels.optimise.newton import Climb, Rules, climber
+from fastmix_kernels.maths.cholesky import HELD
+from fastmix_kernels.maths.jets import second
+from fastmix_kernels.optimise.newton import BOUNDARY, CONVERGED, Climb, Rules, climber
 from fastmix_kernels.optimise.spikes import has_spike, sharpest_curvature
 from fastmix_kernels.optimise.starts import Starts, Survey, place, survey
+from fastmix_kernels.optimise.walls import confine, hold
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
 from fastmix_kernels.runtime.lanes import Lanes, Mask, some, splat, where
 from fastmix_kernels.runtime.reasons import COLLAPSED, EMPTY_COMPONENT, NO_FAILURES, NOT_CONVERGED
@@ -33,7 +36,9 @@ class Maxima(NamedTuple):
 
 @inner
 def likelihood(model: Model, block: Block, batch: int, u: Vectors, extra: int, jet: Vectors) -> None:
+    confine(model, block, batch, u)
     log_likelihood(model, block, batch, u, 2, jet)
+    hold(model, block, batch, u, jet)
 
 
 climb_likelihood = climber(likelihood)
@@ -54,6 +59,15 @@ def is_due(model: Model, starts: Starts, start: int, data: Survey) -> Mask:
     """Whether a start is tried even where an earlier one has found an estimate."""
     usual = splat(start) < starts.usual
     return usual | (data.failures < _FEW) if len(model.components) > 1 and not starts.given else usual
+
+
+@inline
+def _is_held(climb: Climb) -> Mask:
+    """Whether a threshold stands at the first failure."""
+    found = splat(0) > 0
+    for i in range(len(climb.u)):
+        found |= climb.jet[second(len(climb.u), i, i)] == -HELD
+    return found
 
 
 @inline
@@ -88,6 +102,7 @@ def maximise(model: Model, block: Block, starts: Starts, polish: bool, out: Maxi
                 break
             place(model, block, batch, starts, start, data, labelled, climb.u, climb.anchor)
             ending = climb_likelihood(model, block, batch, 0, climb, Rules(active, units, sharpest, polish))
+            ending = where((ending == CONVERGED) & _is_held(climb), BOUNDARY, ending)
             spike = has_spike(model, block, batch, climb, data)
             ending, height = where(spike, COLLAPSED, ending), where(spike, _SPIKE_HEIGHT, climb.jet[0])
             chosen = active & _beats(ending, height, status, best)

@@ -105,7 +105,8 @@ def _rules(active: Mask, data: Survey) -> Rules:
 @inner
 def _on_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey, asked: Mask) -> Mask:
     """`has_spike` after a tethered climb. A climb of no steps first takes the spring out of `climb`'s curvature."""
-    asked &= data.unlabelled > 0
+    if not model.thresholds:
+        asked &= data.unlabelled > 0
     if some(asked):
         climb_likelihood(model, block, batch, 0, climb, _rules(splat(0) > 0, data))
         asked &= has_spike(model, block, batch, climb, data)

@@ -8,7 +8,7 @@ failures. The change is a shear, so it keeps volumes. It needs the slot LOG_CUMU
 import math
 
 from fastmix_kernels.likelihood.records import MAX_FAMILY_PARAMETERS, Model, tabulate
-from fastmix_kernels.maths.jets import jet_size, second
+from fastmix_kernels.maths.jets import jet_size, second_of
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import Lanes, where
 from fastmix_kernels.runtime.slots import LOG_CUMULATIVE_JET
@@ -38,16 +38,16 @@ def straighten(
     """Restate a gradient and a full information matrix with the level as a coordinate, and return the level."""
     part, jet = model.components[component], scratch(_ROOM)
     tabulate(part, LOG_CUMULATIVE_JET, u, anchor[component : component + 1], jet)
-    first, conjugate = part.first, part.conjugate
+    conjugate = part.conjugate
     pull = gradient[conjugate]
     for a in range(part.size):
-        if first + a != conjugate:
-            slope = jet[1 + a]
-            gradient[first + a] -= slope * pull
+        i, slope = part.coordinates[a], jet[1 + a]
+        if i != conjugate:
+            gradient[i] -= slope * pull
             for k in range(len(u)):
-                information[first + a, k] -= slope * information[conjugate, k]
+                information[i, k] -= slope * information[conjugate, k]
             for k in range(len(u)):
-                information[k, first + a] -= slope * information[k, conjugate]
+                information[k, i] -= slope * information[k, conjugate]
             for b in range(part.size):
-                information[first + a, first + b] += pull * jet[second(part.size, max(a, b), min(a, b))]
+                information[i, part.coordinates[b]] += pull * jet[second_of(part.size, a, b)]
     return jet[0]

@@ -11,6 +11,7 @@ from fastmix_kernels.maths.elementary import exp
 from fastmix_kernels.maths.jets import jet_size
 from fastmix_kernels.optimise.newton import Climb
 from fastmix_kernels.optimise.starts import Survey
+from fastmix_kernels.optimise.walls import has_collided
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import Lanes, Mask, largest, maximum, minimum, some, splat, where
 from fastmix_kernels.runtime.slots import DENSITY
@@ -50,16 +51,19 @@ def _tied_at_peak(model: Model, block: Block, batch: int, j: int, u: Vectors) ->
 
 @inner
 def has_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey) -> Mask:
-    """Whether a climb has ended on a spike."""
+    """Whether a climb has ended on a spike, or on the like at a threshold."""
     log_weight, found = scratch(len(model.components)), splat(0) > 0
+    collided = has_collided(model, block, batch, climb.u) & (climb.jet[0] > -math.inf)
     if len(model.components) == 1:
-        return found
+        return collided
     log_weights(model, climb.u, log_weight)
     for j in range(len(model.components)):
         part, units = model.components[j], exp(log_weight[j]) * (data.failures + data.survivors)
         least, most = splat(math.inf), splat(0)
-        for i in range(part.first, part.first + part.size):
-            least, most = minimum(least, climb.curvature[i]), maximum(most, climb.curvature[i])
+        for a in range(part.size):
+            if part.coordinates[a] != part.threshold:
+                curvature = climb.curvature[part.coordinates[a]]
+                least, most = minimum(least, curvature), maximum(most, curvature)
         # A shape's curvature is about twice the failures that bear on it, however many survivors the component holds.
         failures = maximum(minimum(units, 0.5 * least), 1) if part.size > 1 else maximum(units, _HANDFUL)
         # A location's is those failures over the component's variance.
@@ -69,4 +73,4 @@ def has_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey
             tied = _tied_at_peak(model, block, batch, j, climb.u)
             rests_on_ties = (tied > 1) & ((2 * tied > failures) | (failures - tied < _HANDFUL - 1))
             found |= (sharpness > _TIED_SPIKE) & rests_on_ties
-    return found & (data.unlabelled > 0) & (climb.jet[0] > -math.inf)
+    return collided | (found & (data.unlabelled > 0) & (climb.jet[0] > -math.inf))

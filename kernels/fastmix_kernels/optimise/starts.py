@@ -75,6 +75,7 @@ class Starts(NamedTuple):
     given: int  # so many of the first are their offsets alone
     usual: int  # those from here on are held in reserve
     shifting: int = 0  # the address of `threshold_starts.sketch_since_threshold`, where a family has a threshold
+    allotting: int = 0  # that of `allotted_starts.climb_allotted`, for a mixture whose failures all have labels
 
 
 class Survey(NamedTuple):
@@ -253,6 +254,12 @@ def place(
             if not has_pairs(block, batch):
                 _refine_rate(model, block, batch, j, data, labelled[j, UNITS], failures[j], u)
     _place_sticks(model, units, u)
+    if starts.allotting and start >= starts.given:
+        counts = scratch(2)
+        counts[0], counts[1] = data.failures, data.survivors
+        for j in range(n):
+            if starts.portions[start, j].survivors == 1:
+                call_at(starts.allotting, model, block, batch, j, counts, u, anchor)
     if start < starts.given:
         for i in range(len(u)):
             u[i] = starts.offset[start, i]

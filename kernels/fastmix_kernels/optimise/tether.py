@@ -9,10 +9,11 @@ from typing import NamedTuple
 from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.records import Block, Model
 from fastmix_kernels.likelihood.targets import Target, either_jet, is_probability, is_real
-from fastmix_kernels.maths.cholesky import EDGE, factorise, information, solve
+from fastmix_kernels.maths.cholesky import EDGE, HELD, factorise, information, solve
 from fastmix_kernels.maths.elementary import expm1, log1mexp
 from fastmix_kernels.maths.jets import compose
 from fastmix_kernels.optimise.newton import climber
+from fastmix_kernels.optimise.walls import confine, hold
 from fastmix_kernels.runtime.compiler import inner
 from fastmix_kernels.runtime.lanes import Lanes, minimum, splat, where
 from fastmix_kernels.runtime.vectors import Vectors, scratch
@@ -62,7 +63,10 @@ def stiffness_for(model: Model, aim: Aim, u: Vectors, top: Vectors) -> Lanes:
     estimate = aimed_jet(model, aim, u, jet)
     information(top, u, matrix)
     factorise(matrix, splat(0), factor)
-    variance = solve(factor, jet[1:])
+    variance = splat(0)
+    for i in range(len(u)):  # from a held threshold the likelihood falls by its slope, not by its curvature
+        variance += where(matrix[i, i] == HELD, jet[1 + i] * jet[1 + i] / (top[1 + i] * top[1 + i]), 0)
+    variance += solve(factor, jet[1:])
     variance = where((abs(estimate) < EDGE) & (variance > 0), variance, 1)
     # A flat top says little of the profile further out, which on a log scale may bend within a step of 1.
     return _STIFFER / (variance if is_real(model, aim.target) else minimum(variance, 1))
@@ -71,6 +75,7 @@ def stiffness_for(model: Model, aim: Aim, u: Vectors, top: Vectors) -> Lanes:
 @inner
 def tethered(model: Model, block: Block, batch: int, u: Vectors, spring: Spring, jet: Vectors) -> None:
     pull = scratch(len(jet))
+    confine(model, block, batch, u)
     value = aimed_jet(model, spring.aim, u, pull)
     force = spring.stiffness * (spring.centre - value)
     compose(pull, len(u), 2, -0.5 * force * force / spring.stiffness, force, -spring.stiffness, splat(0))
@@ -79,6 +84,7 @@ def tethered(model: Model, block: Block, batch: int, u: Vectors, spring: Spring,
     spring.tally[UNBOUNDED] += where((value > EDGE) & (jet[0] > spring.floor), splat(1), 0)
     for i in range(len(jet)):
         jet[i] += pull[i]
+    hold(model, block, batch, u, jet)
 
 
 climb_tethered = climber(tethered, _MAX_STEPS)

@@ -4,7 +4,7 @@ import math
 
 from fastmix_kernels.likelihood.records import Model
 from fastmix_kernels.likelihood.targets import PARAMETER, Target, is_probability, is_real, parameter_jet, target_jet
-from fastmix_kernels.maths.cholesky import EDGE, factorise, information, solve
+from fastmix_kernels.maths.cholesky import EDGE, factorise, information, leans_on_held, solve
 from fastmix_kernels.maths.elementary import exp, expm1, log1mexp, sigmoid, sqrt
 from fastmix_kernels.optimise.maximum import Maxima
 from fastmix_kernels.runtime.compiler import inner, kernel
@@ -37,13 +37,13 @@ def _describe(
     out[ESTIMATE] = where(status < 0, value, refusal(status))
     if len(out) == 1:
         return
+    on_edge = ((linked < -EDGE) & (splat(real) == 0)) | leans_on_held(factor, jet[1:])
     sd = sqrt(solve(factor, jet[1:]))
     error = sd if real else value * sd
     low, high = value - z * error, value + z * error
     out[ERROR] = error
     out[PLAIN] = low
     out[PLAIN + 1] = high
-    on_edge = linked < -EDGE
     if is_probability(model, target):
         logit, reach = linked - log1mexp(linked), where(sd > 0, -z * sd / expm1(linked), 0)
         low, high = sigmoid(logit - reach), sigmoid(logit + reach)
