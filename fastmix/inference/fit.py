@@ -173,7 +173,7 @@ class Fit:
         scheme = as_scheme(scheme)
         if scheme.n != self.data.n:
             warnings.warn(f"{scheme} has {scheme.n} units, the data {self.data.n}.", FastmixWarning, stacklevel=5)
-        return simulated_blocks(self.distribution, scheme, labelled_share(self.data), resamples, rng)
+        return simulated_blocks(self.model, self.distribution, scheme, labelled_share(self.data), resamples, rng)
 
     def _bootstrap(
         self,

@@ -14,6 +14,7 @@ from fastmix import spelling
 from fastmix.errors import ModelError, unknown
 from fastmix.families import compiled
 from fastmix.families.formula import Formula
+from fastmix.families.slots import need_compiler
 from fastmix.models import functions
 from fastmix_kernels.likelihood import records, targets
 from fastmix_kernels.maths.elementary import LOG_ZERO
@@ -268,6 +269,7 @@ class Family(Model):
     weights = (1.0,)
 
     def __init__(self, /, *positional: Any, **known: float | None) -> None:
+        need_compiler()
         name, names, domains = self.formula.name, self.formula.parameters, self.formula.domains
         if positional:
             example = ", ".join(f"{parameter}=..." for parameter in names)

@@ -71,6 +71,14 @@ def test_a_factor_on_every_parameter_fits_each_group_alone():
             assert fit.interval(of=fm.Given(one, batch="c"), kind=kind) == pytest.approx(wanted, rel=1e-6)
 
 
+def test_the_parametric_bootstrap_draws_each_group_at_its_conditions():
+    scheme = fm.Groups([fm.TypeII(40, 30)] * 3, load=[1, 2, 3])
+    model = fm.Regression(fm.Weibull(), scale="load")
+    fit = fm.mle(model, scheme.sample(model.at(**{"scale:intercept": 6, "scale:load": -1.5, "shape": 2}), rng=1))
+    drawn = fit.interval(of="scale:load", kind="bootstrap", resamples=400, scheme=scheme)
+    assert drawn == pytest.approx(fit.interval(of="scale:load"), abs=0.03)
+
+
 def test_a_known_slope_is_a_point_of_the_profile(fit):
     end = fit.interval(of="scale:load", kind="profile")[1]
     held = fm.mle(MODEL.at(**{"scale:load": end}), fit.data)

@@ -73,8 +73,9 @@ def test_an_unbounded_likelihood_is_refused_and_spacings_have_an_estimate():
     assert 49.9 < fm.mps(WEIBULL, data).estimate(of="threshold") < data.time.min()
 
 
-def test_a_threshold_may_fall_to_zero():
-    data = fm.LifeData(40 - 3 * np.random.default_rng(1).exponential(size=30))
+@pytest.mark.parametrize("end", [40, 4000])
+def test_a_threshold_may_fall_to_zero(end):
+    data = fm.LifeData(end - 3 * np.random.default_rng(1).exponential(size=30))
     with pytest.warns(fm.FastmixWarning, match="threshold = 0"):
         fit = fm.mle(WEIBULL, data)
     assert fit.estimate() == pytest.approx(fm.mle("Weibull()", data).estimate() | {"threshold": 0}, rel=1e-8)

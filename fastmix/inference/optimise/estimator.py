@@ -61,7 +61,7 @@ class MleEstimator(Estimator):
                 out[:, batch, exists, :, lane] = reasons.refused(reasons.NUMERICAL)
                 continue
             fitted, rng = model.at(**dict(zip(model.parameters, model._values(u)))), context.rng(index)
-            drawn = resampling.simulated_blocks(fitted, context.scheme, context.labelled, self.resamples, rng)
+            drawn = resampling.simulated_blocks(model, fitted, context.scheme, context.labelled, self.resamples, rng)
             blocks, near = map(self.objective.restate, drawn), u if sole[batch, lane] else None
             refits = bootstrap.Refits(model, request.estimands, kinds, blocks, self.resamples, near)
             for k, kind in enumerate(kinds):

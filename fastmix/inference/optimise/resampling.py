@@ -26,9 +26,9 @@ def _batch_counts(resamples: int, rows: int) -> Iterator[int]:
 
 
 def simulated_blocks(
-    distribution: Model, scheme: Scheme, labelled: float, resamples: int, rng: np.random.Generator
+    model: Model, distribution: Model, scheme: Scheme, labelled: float, resamples: int, rng: np.random.Generator
 ) -> Iterator[Block]:
-    simulator = Simulator(distribution, scheme._rule(), labelled)
+    simulator = Simulator(distribution, scheme._rule(), labelled, fitted=model)
     for batches in _batch_counts(resamples, simulator.rows):
         yield simulator.draw(rng.random((batches * WIDTH, simulator.n_uniforms))).block
 

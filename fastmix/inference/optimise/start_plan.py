@@ -1,6 +1,7 @@
 """Which starts a model is climbed from. They are deterministic, and depend on the data only through their outline."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -133,10 +134,11 @@ def _rule(model: Model) -> Floats:
 
 @lru_cache(maxsize=256)
 def _plan(model: Model, unlabelled: bool, labelled: bool, censored: bool) -> Starts:
-    main, searched, thresholds = _main_starts(model, unlabelled, labelled, censored), set(), False
+    main, searched, thresholds = _main_starts(model, unlabelled, labelled, censored), set(), []
     for family, span in zip(model.components, model._spans):
         own = dict(zip(family.parameters, span))
-        thresholds |= family._shifted and own.pop("threshold", None) is not None
+        if family._shifted and "threshold" in own:
+            thresholds.append(own.pop("threshold"))
         searched |= {i for name, i in own.items() if name != family.conjugate or name in model._shared}
 
     def moved(shifts: tuple[float, ...], coordinates: list[int]) -> list[Start]:
@@ -146,13 +148,16 @@ def _plan(model: Model, unlabelled: bool, labelled: bool, censored: bool) -> Sta
     usual = moved((LOG_ZERO, -_SHIFT), [i for i in sorted(searched) if model.domains[i] == "nonnegative"]) + main
     reserve = moved((_SHIFT, -_SHIFT), sorted(searched)) if len(searched) <= _MAX_SEARCHED else []
     if thresholds:
+        # Towards the threshold 0 the likelihood is a long, curved ridge, so that edge has a start of its own.
+        if all(model.domains[i] == "nonnegative" for i in thresholds):
+            usual.append(main[0]._replace(gap=math.inf))
         usual.append(main[0]._replace(gap=_WIDE_GAP))
         reserve = [main[0]._replace(gap=gap) for gap in _RESERVE_GAPS] + reserve
     portions = np.zeros((len(usual + reserve), len(model.components)), PORTION)
     offset = np.zeros((len(portions), len(model.parameters)))
     for row, start in enumerate(usual + reserve):
         for j, family in enumerate(model.components):
-            portions[row, j] = (*start.windows[j], start.survivors[j], start.gap * family._shifted)
+            portions[row, j] = (*start.windows[j], start.survivors[j], start.gap if family._shifted else 0)
         if start.shift:
             offset[row, start.coordinate] = start.shift
     parted = censored and not (unlabelled or model._competing) and len(model.components) > 1

@@ -11,7 +11,7 @@ from fastmix_kernels.maths.elementary import exp
 from fastmix_kernels.maths.jets import jet_size
 from fastmix_kernels.optimise.newton import Climb
 from fastmix_kernels.optimise.starts import Survey
-from fastmix_kernels.optimise.walls import has_collided
+from fastmix_kernels.optimise.walls import is_stranded
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import Lanes, Mask, largest, maximum, minimum, some, splat, where
 from fastmix_kernels.runtime.slots import DENSITY
@@ -53,9 +53,9 @@ def _tied_at_peak(model: Model, block: Block, batch: int, j: int, u: Vectors) ->
 def has_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey) -> Mask:
     """Whether a climb has ended on a spike, or on the like at a threshold."""
     log_weight, found = scratch(len(model.components)), splat(0) > 0
-    collided = has_collided(model, block, batch, climb.u) & (climb.jet[0] > -math.inf)
+    stranded = is_stranded(model, block, batch, climb.u) & (climb.jet[0] > -math.inf)
     if len(model.components) == 1:
-        return collided
+        return stranded
     log_weights(model, climb.u, log_weight)
     for j in range(len(model.components)):
         part, units = model.components[j], exp(log_weight[j]) * (data.failures + data.survivors)
@@ -73,4 +73,4 @@ def has_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey
             tied = _tied_at_peak(model, block, batch, j, climb.u)
             rests_on_ties = (tied > 1) & ((2 * tied > failures) | (failures - tied < _HANDFUL - 1))
             found |= (sharpness > _TIED_SPIKE) & rests_on_ties
-    return collided | (found & (data.unlabelled > 0) & (climb.jet[0] > -math.inf))
+    return stranded | (found & (data.unlabelled > 0) & (climb.jet[0] > -math.inf))

@@ -3,7 +3,7 @@
 import math
 
 from fastmix_kernels.likelihood.records import FAILURES, INTERVALS, UNLABELLED, Block, Model, pool, rows_in
-from fastmix_kernels.maths.elementary import log1mexp, sqrt
+from fastmix_kernels.maths.elementary import LOG_ZERO, log1mexp, sqrt
 from fastmix_kernels.optimise.starts import LOG_THRESHOLD, MEAN, VARIANCE, typical_log_time
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import Lanes, largest, minimum, splat, where
@@ -53,10 +53,12 @@ def sketch_since_threshold(
 ) -> None:
     """Restate a component's sketch for the times since its threshold.
 
-    A free threshold is put before its first failure, by `gap` standard deviations of the log times.
+    A free threshold is put before its first failure, by `gap` standard deviations of the log times; or at 0.
     """
     log_threshold = splat(model.components[j].log_lower)
-    if model.components[j].threshold >= 0:
+    if model.components[j].threshold >= 0 and gap == math.inf:
+        log_threshold = splat(LOG_ZERO)
+    elif model.components[j].threshold >= 0:
         first, _, variance = _outline(block, batch, j, window, splat(-math.inf), sketch[MEAN])
         deviation = sqrt(where(variance > _ROUNDING, variance, sketch[VARIANCE]))
         log_threshold = where(first < math.inf, first, sketch[MEAN]) - minimum(gap * deviation, _WIDEST_GAP)

@@ -2,12 +2,14 @@
 
 If the density jumps at the threshold, as the exponential's does, the likelihood has a finite supremum at that failure.
 Climbs then treat the failure as an edge, and hold the threshold on it. If the density is infinite at the threshold, so
-is the likelihood, and a climb that gets there has found no estimate.
+is the likelihood, and a climb that gets there has found no estimate. Nor has one that stays at the threshold 0, if the
+likelihood rises from there.
 """
 
 import math
 from typing import Any
 
+from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.records import (
     FAILURES,
     MAX_FAMILY_PARAMETERS,
@@ -17,7 +19,7 @@ from fastmix_kernels.likelihood.records import (
     rows_in,
     tabulate,
 )
-from fastmix_kernels.maths.cholesky import HELD
+from fastmix_kernels.maths.cholesky import EDGE, HELD
 from fastmix_kernels.maths.jets import jet_size, second_of
 from fastmix_kernels.optimise.walls import CONFINE, HOLD
 from fastmix_kernels.runtime.compiler import inner
@@ -31,6 +33,8 @@ _CLEARANCE = 1e-15
 _LEVEL = 1e-3
 # A climb towards an infinite density ends a few roundings from the failure. No maximum is as near as this many.
 _COLLISION = 1e4
+# The slope at the threshold 0 is taken at this log threshold: nothing beside any time, and far from underflow.
+_NEXT_TO_ZERO = -300.0
 _ROOM = jet_size(MAX_FAMILY_PARAMETERS, 2)
 
 
@@ -65,6 +69,19 @@ def _hold(i: int, size: int, held: Mask, jet: Vectors) -> None:
 
 
 @inner
+def _rises_from_zero(model: Model, block: Block, batch: int, i: int, u: Vectors) -> Mask:
+    """Whether the threshold `i` is 0, and the likelihood would be higher if it were not."""
+    at_zero = u[i] < -EDGE
+    if not some(at_zero):
+        return at_zero
+    moved, jet = scratch(len(u)), scratch(jet_size(len(u), 2))
+    moved[:] = u
+    moved[i] = _NEXT_TO_ZERO
+    log_likelihood(model, block, batch, moved, 2, jet)
+    return at_zero & (jet[1 + i] > 0)
+
+
+@inner
 def attend(model: Model, block: Block, batch: int, request: int, u: Vectors, out: Vectors) -> None:
     """Serve one of the requests of `walls`."""
     for j in range(len(model.components)):
@@ -82,4 +99,5 @@ def attend(model: Model, block: Block, batch: int, request: int, u: Vectors, out
             _hold(i, len(u), on_edge & (out[1 + i] > 0), out)
         else:
             first_any = minimum(first, _first_failure(block, batch, UNLABELLED, u[i]))
-            out[0] = where(~on_edge & (first_any - u[i] < _COLLISION * _clearance(first_any)), 1, out[0])
+            collided = ~on_edge & (first_any - u[i] < _COLLISION * _clearance(first_any))
+            out[0] = where(collided | _rises_from_zero(model, block, batch, i, u), 1, out[0])

@@ -6,7 +6,7 @@ from fastmix_kernels.runtime.lanes import Mask
 from fastmix_kernels.runtime.linking import call_at
 from fastmix_kernels.runtime.vectors import Vectors, zeros
 
-CONFINE, HOLD, FIND_COLLISION = range(3)
+CONFINE, HOLD, JUDGE = range(3)
 
 
 @inline
@@ -24,9 +24,9 @@ def hold(model: Model, block: Block, batch: int, u: Vectors, jet: Vectors) -> No
 
 
 @inline
-def has_collided(model: Model, block: Block, batch: int, u: Vectors) -> Mask:
-    """Whether a threshold has run into a failure at which it may not stand."""
+def is_stranded(model: Model, block: Block, batch: int, u: Vectors) -> Mask:
+    """Whether a threshold has ended where it may not stand: at an infinite density, or at 0 short of the maximum."""
     found = zeros(1)
     if model.thresholds:
-        call_at(model.thresholds, model, block, batch, FIND_COLLISION, u, found)
+        call_at(model.thresholds, model, block, batch, JUDGE, u, found)
     return found[0] > 0
