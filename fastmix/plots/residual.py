@@ -11,7 +11,7 @@ from fastmix.plots import canvas
 from fastmix.plots.conditions import Cells
 from fastmix.plots.empirical import Empirical, UnitExponential, thinned
 from fastmix.plots.fitted import Fitted, Result
-from fastmix.plots.stress import draw_units
+from fastmix.plots.stress import draw_units, require_b10
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +38,7 @@ def _against_fitted_life(ax: Axes, cells: Cells, fitted: Fitted) -> Axes:
     residuals, lives = cells.residuals(fitted.at_estimates), np.empty(len(cells.data.time))
     for distribution, rows in cells.distributions(fitted.at_estimates):
         lives[rows] = distribution.ppf(0.1)
+    require_b10(lives)
     values = np.fmax(residuals.time, residuals.upper)
     low, middle, high = -np.log([0.95, 0.5, 0.05])
     # A unit that stopped long before it could fail says nothing, and must not stretch the view.

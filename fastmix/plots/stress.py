@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastmix.errors import ModelError, unknown
+from fastmix.errors import ModelError, NoEstimateError, unknown
 from fastmix.plots import canvas
 from fastmix.plots.conditions import Cells, spelt
 from fastmix.plots.fitted import Fitted, Result
@@ -40,6 +40,11 @@ def draw_units(ax: Axes, cells: Cells, x: Floats, times: Floats) -> None:
         if len(rows):
             size = 4 if len(times) < 200 else 2.5
             ax.plot(x[rows], times[rows], marker, color=canvas.DATA, mfc=face, ms=size, mew=0.7, label=name + note)
+
+
+def require_b10(lives: Floats) -> None:
+    if not np.isfinite(lives).any():
+        raise NoEstimateError("Under this model fewer than 10% of units ever fail, so there is no B10 life to draw.")
 
 
 def life_stress(
@@ -95,6 +100,7 @@ def life_stress(
         values = grid = (np.geomspace if log else np.linspace)(low, high, _GRID)
     conditions = [others | {against: value} for value in values.tolist()]
     lives = np.array([fitted.given(one).ppf([share for share, _, _ in _LIVES]) for one in conditions]).T
+    require_b10(lives[0])
     bounds = fitted.intervals([Given(Quantile(_LIVES[0][0]), **one) for one in conditions])
 
     times = cells.moved(fitted.at_estimates, **others)

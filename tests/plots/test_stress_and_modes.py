@@ -123,3 +123,9 @@ def test_masked_causes_have_lines_but_no_points():
     fit = fm.mle("CompetingRisks(Exponential(), Exponential())", fm.LifeData(TIME, component=MODE))
     lines = fm.plots.probability(fit, axes()).lines
     assert (len(lines[2].get_xdata()), len(lines[3].get_xdata())) == (0, 400)
+
+
+def test_without_a_b10_life_the_plot_says_so():
+    model = fm.Regression(fm.Mixture(fm.Exponential(), fm.NeverFails(), weights=[0.05, 0.95]), rate1="volts")
+    with pytest.raises(fm.NoEstimateError, match="no B10 life"):
+        fm.plots.life_stress(fm.mle(model._for(DATA), DATA), axes())
