@@ -74,7 +74,7 @@ class FitRequest:
 
     def answer(self, data: LifeData) -> tuple[Fit | Posterior | Comparison, Answers]:
         """Return the result, and the numbers to show of it or of its best fit."""
-        models = [model._for(data) for model in self.models]
+        models = [self.models[0]._for(data)] if len(self.models) == 1 else self.models
         (prior, of), given = self.resolved(models), typed(self.given, data)
         result: Fit | Posterior | Comparison
         if prior is not None:

@@ -12,7 +12,6 @@ from fastmix.plots import canvas
 from fastmix.plots.conditions import Cells, spelt
 from fastmix.plots.fitted import Fitted, Result
 from fastmix.quantities import Given, Quantile
-from fastmix.tables import number
 from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
@@ -119,7 +118,7 @@ def life_stress(
     if against in use:
         place = np.searchsorted(values, use[against]) if factor else use[against]
         life = float(fitted.given(others | use).ppf(_LIVES[0][0]))
-        ax.plot(place, life, "D", color=canvas.SERIES[1], ms=6, zorder=4, label=f"In use: {number(life, 5)}")
+        ax.plot(place, life, "D", color=canvas.SERIES[1], ms=6, zorder=4, label="B10 in use")
 
     ax.set_ylim(canvas.log_limits(np.concatenate([times, lives.ravel(), bounds.ravel()])))
     canvas.logarithmic(ax, "y")

@@ -41,7 +41,7 @@ def record(*words):
 
 def test_the_columns_that_the_model_names_are_read(file):
     data = fm.read_data(file, covariates=["volts", "lot"])
-    fit = fm.mle(fm.Regression(fm.Weibull(), scale="log(volts) + lot")._for(data), data)
+    fit = fm.mle(fm.Regression(fm.Weibull(), scale="log(volts) + lot"), data)
     got = record(file, "--model", MODEL, *USE)
     assert got["estimate"] == fit.estimate()
     for share in (0.1, 0.5):
@@ -110,3 +110,15 @@ def test_with_modes_competing_risks_are_ranked_beside_mixtures(file):
     for text in (result.stdout, file.with_suffix(".html").read_text()):
         assert "Competing risks: every unit can fail in each way" in text
     assert "by_mode" not in record(file, "--ignore-labels")
+
+
+def test_quadrature(file):
+    got = record(file, "--model", "Exponential()", "--prior", "Gamma(2, 100)", "--method", "quadrature")
+    assert got["method"] == "quadrature" and got["estimate"]["rate"] == pytest.approx((2 + 7) / (100 + 766))
+
+
+def test_a_ranking_says_what_the_bootstrap_makes_of_a_mixture(tmp_path):
+    (tmp_path / "two.csv").write_text("hours\n1\n2\n3\n1.5\n2.5\n900\n1500\n2000\n700\n3000\n")
+    words = [tmp_path / "two.csv", "--model", "Exponential()", "--model", "Mixture(Exponential(), Exponential())"]
+    (note,) = record(*words)["comparison_notes"]
+    assert "bootstrap of the likelihood ratio supports Mixture" in note and note in run(*words).stdout

@@ -26,7 +26,7 @@ def line(ax, label):
 
 @pytest.fixture(scope="module")
 def fit():
-    return fm.mle(fm.Regression(fm.Weibull(), scale="log(volts) + lot")._for(DATA), DATA)
+    return fm.mle(fm.Regression(fm.Weibull(), scale="log(volts) + lot"), DATA)
 
 
 def twin(fit, volts, lot):
@@ -48,7 +48,7 @@ def test_the_paper_has_each_conditions_failures_and_line(fit):
 
 
 def test_with_many_conditions_the_times_are_moved_to_one():
-    fit = fm.mle(fm.Regression(fm.Weibull(), scale="id")._for(DATA), DATA)
+    fit = fm.mle(fm.Regression(fm.Weibull(), scale="id"), DATA)
     times, _ = line(fm.plots.probability(fit, axes(), given={"id": 70}), "Failures")
     moved = DATA.time * np.exp(fit.estimate(of="scale:id") * (70 - np.arange(60)))
     np.testing.assert_allclose(times, np.sort(moved[DATA.failed]), rtol=1e-6)
@@ -128,4 +128,4 @@ def test_masked_causes_have_lines_but_no_points():
 def test_without_a_b10_life_the_plot_says_so():
     model = fm.Regression(fm.Mixture(fm.Exponential(), fm.NeverFails(), weights=[0.05, 0.95]), rate1="volts")
     with pytest.raises(fm.NoEstimateError, match="no B10 life"):
-        fm.plots.life_stress(fm.mle(model._for(DATA), DATA), axes())
+        fm.plots.life_stress(fm.mle(model, DATA), axes())

@@ -20,4 +20,4 @@ LOTS = fm.LifeData([1, 2, 3, 5, 5], [1, 1, 1, 0, 0], covariates={"lot": list("aa
 )
 def test_the_cause_is_named(model, data, message):
     with pytest.raises(fm.NoEstimateError, match=message):
-        fm.mle(model._for(data), data)
+        fm.mle(model, data)
