@@ -42,8 +42,9 @@ def _column(name: str, values: Any, rows: int) -> NDArray[Any]:
         if text.any():
             _refuse(text if 2 * text.sum() <= rows else ~text, f"{name} mixes numbers and text")
     numbers = columns.numbers(name, values, rows)
-    _refuse(np.isnan(numbers), f"{name} is missing")
-    _refuse(np.isinf(numbers), f"{name} is infinite")
+    if not np.isfinite(numbers).all():
+        _refuse(np.isnan(numbers), f"{name} is missing")
+        _refuse(np.isinf(numbers), f"{name} is infinite")
     return numbers
 
 
