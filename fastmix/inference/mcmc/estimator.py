@@ -54,4 +54,4 @@ class McmcEstimator(BayesEstimator):
             reasons.COLLAPSED: sampled.ending == SPIKED,
             reasons.NOT_CONVERGED: ~(sampled.rough_ess >= min(_LEAST_ESS, plan.chains * plan.draws / 100)),
         }
-        return Drawn(tails, sampled, np.select(list(faults.values()), list(faults), -1))
+        return Drawn(tails, sampled.chains, np.select(list(faults.values()), list(faults), -1))

@@ -106,10 +106,8 @@ def _tied(block: Block) -> Flags:
     return np.asarray((weight > 1).any(axis=1) | (np.diff(np.sort(times, axis=1), axis=1) == 0).any(axis=1))
 
 
-def posteriors_of(
-    tails: Tails, block: Block, labelled: tuple[bool, ...], switches: Floats
-) -> tuple[Posteriors, Floats]:
-    """Return the posteriors, and each data set's last log time. `block` has the data of `tails`, pooled or not."""
+def posteriors_of(tails: Tails, block: Block, labelled: tuple[bool, ...], switches: Floats) -> Posteriors:
+    """`block` has the data of `tails`, pooled or not; `switches` are those of `labels.symmetries`."""
     model, prior, lengths = tails.model, tails.prior, block.lengths
     n, size, batches = len(model.components), len(model.parameters), block.batches
     conjugate = any(family.conjugate in family.parameters for family in model.components)
@@ -124,7 +122,7 @@ def posteriors_of(
     whole = _outline(sums.sum(axis=1), latest, Outline(np.ones(()), latest, np.ones(())))
     shear = _shear(model, prior, packed, [_outline(sums[:, j], latest, whole) for j in range(n)])
     spike = whole.variance / (_SPIKE * whole.units) * (unlabelled and _tied(block))
-    posteriors = Posteriors(
+    return Posteriors(
         packed,
         curved,
         prior.terms(model, True),
@@ -136,4 +134,3 @@ def posteriors_of(
         switches,
         np.zeros(1, np.int64),
     )
-    return posteriors, latest.ravel()

@@ -15,17 +15,14 @@ from fastmix.errors import FastmixError, FastmixWarning, NoEstimateError
 from fastmix.extras import require
 from fastmix.inference.blocks import labelled, pack
 from fastmix.inference.checks import propriety
-from fastmix.inference.checks.moments import exponential_caveat
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.mcmc import diagnostics
 from fastmix.inference.mcmc.plan import checked_plan
-from fastmix.inference.mcmc.prediction import DrawnPredictive
 from fastmix.inference.mcmc.sampling import sample
 from fastmix.inference.mcmc.solution import Drawn
 from fastmix.inference.ordering import alike
 from fastmix.inference.posterior import Posterior
-from fastmix.inference.predictive import Predictive
 from fastmix.machine import cores
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, is_real
@@ -88,8 +85,8 @@ class McmcPosterior(Posterior):
             )
         if sampled.ending[0] == SPIKED:
             warnings.warn(_SPIKED, FastmixWarning, stacklevel=3)
-        self._ordered, self._latest = alike(model, labelled(pooled)), sampled.latest[0]
-        self._solution = Drawn(tails, sampled, np.full(1, -1))
+        self._ordered = alike(model, labelled(pooled))
+        self._solution = Drawn(tails, sampled.chains, np.full(1, -1))
         suspect = not sampled.rough_ess[0] >= max(_SUSPECT_ESS, _SUSPECT_ESS_EACH * self._plan.chains)
         if suspect and (complaint := self._complaint()):
             warnings.warn(complaint, FastmixWarning, stacklevel=3)
@@ -148,12 +145,7 @@ class McmcPosterior(Posterior):
         return super()._refusal(code, needs, estimand, what)
 
     def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
-        return exponential_caveat(self.model, self._prior, question, estimand)
-
-    def _predict(self, s: int, m: int) -> Predictive:
-        return DrawnPredictive(
-            self.model, self._solution.coordinates(0).reshape(len(self.model.parameters), -1), self._latest, s, m
-        )
+        return self._solution.moments.caveat(question, estimand, part)
 
     def _density(self, estimand: Estimand) -> tuple[Floats, Floats]:
         """A smoothed histogram: of the logs, where the values spread over decades."""

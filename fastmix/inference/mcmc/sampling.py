@@ -17,7 +17,7 @@ from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.mcmc.diagnostics import rough_sizes
 from fastmix_kernels.mcmc.gibbs import run_gibbs
 from fastmix_kernels.mcmc.independence import run_independence
-from fastmix_kernels.mcmc.records import NO_DENSITY, Chains, Posteriors
+from fastmix_kernels.mcmc.records import MISLED, NO_DENSITY, Chains, Posteriors
 from fastmix_kernels.runtime.arrays import Flags, Floats, Integers
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.stack import with_room
@@ -35,27 +35,22 @@ class Sampled(NamedTuple):
     chains: Chains
     ending: Integers  # the worst of its chains'
     rough_ess: Floats  # the least over the parameters
-    latest: Floats  # its last log time
 
 
-def _independence_jobs(block: Block, wanted: Flags, chains: int, single: bool) -> Integers:
-    return np.ascontiguousarray(np.argwhere(wanted[:, None].repeat(chains, axis=1)))
-
-
-def _gibbs_jobs(block: Block, wanted: Flags, chains: int, single: bool) -> Integers:
-    """Make teams of eight chains: of a single data set, or the same chain of each data set in a batch."""
-    if single:
-        # A pooled block is evaluated for one lane after another, so its chains may as well go to different threads.
-        chain = np.arange(chains)[:, None] + np.arange(WIDTH) * chains
-        chain = chain if block.pooled else np.arange(-(-chains // WIDTH) * WIDTH).reshape(-1, WIDTH)
-        return np.stack([np.where((chain < chains) & wanted[0], 0, -1), chain], axis=-1)
-    index = np.full(block.batches * WIDTH, -1)
-    index[: len(wanted)][wanted] = np.flatnonzero(wanted)
-    jobs = np.broadcast_arrays(index.reshape(-1, 1, WIDTH), np.arange(chains)[:, None])
-    return np.stack(jobs, axis=-1).reshape(-1, WIDTH, 2)
-
-
-_SAMPLERS = {"independence": (run_independence, _independence_jobs), "gibbs": (run_gibbs, _gibbs_jobs)}
+def _teams(wanted: Flags, single: bool, pooled: bool) -> Integers:
+    """Group the Gibbs chains `wanted` [data sets, chains] by eights: of one data set, or one of each in a batch."""
+    jobs = np.argwhere(wanted)
+    index, chain = jobs.T
+    if pooled:  # it is evaluated for one lane after another, so its chains may as well go to different threads
+        team, lane = chain, np.zeros_like(chain)
+    elif single:
+        team, lane = np.divmod(chain, WIDTH)
+    else:
+        team, lane = index // WIDTH * wanted.shape[1] + chain, index % WIDTH
+    numbers, team = np.unique(team, return_inverse=True)
+    teams = np.full((len(numbers), WIDTH, 2), -1)
+    teams[team, lane] = jobs
+    return teams
 
 
 def _run(
@@ -64,7 +59,7 @@ def _run(
     """Run the jobs. Long ones go to other threads, while this one looks out for Ctrl-C and then tells them to stop."""
     block, work, run = posteriors.block, workspace(posteriors, mirrors), partial(with_room, mirrors.shape[1], kernel)
     terms = len(work.block.log_time) * (WIDTH if block.pooled else 1) * len(work.anchor) + _DRAW_TERMS
-    if chains.ending.size * (chains.draws + _WARM_UP_DRAWS) * terms < _BRIEF or not len(jobs):
+    if chains.ending.size * (chains.draws + _WARM_UP_DRAWS) * terms < _BRIEF:
         run(posteriors, chains, work, jobs)
         return
     kernel(posteriors, chains, work, jobs[:0])  # which compiles it, in the thread that can be interrupted
@@ -75,8 +70,9 @@ def _run(
             running = [pool.submit(run, posteriors, chains, *task) for task in zip(spaces, shares)]
             while wait(running, _SECONDS_BETWEEN_CHECKS).not_done:
                 checkpoint()
-        finally:
+        except BaseException:
             posteriors.stop[0] = 1
+            raise
     for future in running:
         future.result()
 
@@ -104,14 +100,21 @@ def sample(
         For `Plan.seeds`.
     """
     model, single, n = tails.model, tails.block.pooled, len(wanted)
-    size, cells, (kernel, jobs) = len(model.parameters), -(-plan.draws // WIDTH), _SAMPLERS[plan.sampler]
+    size, cells = len(model.parameters), -(-plan.draws // WIDTH)
     mirrors, switches = symmetries(model, tails.prior, labelled)
-    posteriors, latest = posteriors_of(tails, block, labelled, switches)
+    posteriors = posteriors_of(tails, block, labelled, switches)
     u, age = np.zeros((n, plan.chains, cells, size, WIDTH)), np.zeros((n, plan.chains, cells, WIDTH))
-    chains = Chains(plan.draws, plan.seeds(origin, n), u, age, np.full((n, plan.chains), NO_DENSITY))
-    _run(kernel, posteriors, mirrors, chains, jobs(block, wanted, plan.chains, single), threads)
+    ending, nodes = np.full((n, plan.chains), NO_DENSITY), np.zeros((n, plan.chains), np.int64)
+    chains = Chains(plan.draws, plan.seeds(origin, n), u, age, ending, nodes)
+    pending = wanted[:, None].repeat(plan.chains, axis=1)
+    while pending.any():  # at most twice
+        if plan.sampler == "gibbs":
+            _run(run_gibbs, posteriors, mirrors, chains, _teams(pending, single, block.pooled), threads)
+        else:
+            _run(run_independence, posteriors, mirrors, chains, np.argwhere(pending).copy(), threads)
+        pending = ending == MISLED
     if last := plan.draws % WIDTH:
         u[:, :, -1, :, last:] = u[:, :, -1, :, last - 1 : last]
     unswitch(model, labelled, u.reshape(-1, size, WIDTH), tails.prior if single else None)
     rough_sizes(u, plan.draws, rough_ess := np.empty(n))
-    return Sampled(chains, chains.ending.max(axis=1), rough_ess, latest[:n])
+    return Sampled(chains, chains.ending.max(axis=1), rough_ess)

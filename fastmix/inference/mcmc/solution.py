@@ -1,48 +1,59 @@
 """A block's posteriors as draws."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fastmix import quantities, questions
 from fastmix.inference.checks.moments import Moments
 from fastmix.inference.checks.tails import Tails
-from fastmix.inference.mcmc.prediction import DrawnPredictive
-from fastmix.inference.mcmc.sampling import Sampled
+from fastmix.inference.prediction import futures
+from fastmix.inference.quadrature.rules import normalised, values_at_nodes
 from fastmix.inference.solution import Order, Solution
 from fastmix.inference.stopping import checkpoint
-from fastmix.quantities import Estimand
-from fastmix.questions import Question
-from fastmix_kernels.maths.questions import needs_quantiles
+from fastmix.quantities import Estimand, is_real
+from fastmix.questions import Question, packed
+from fastmix_kernels.maths.questions import EXPONENTIAL, needs_quantiles
 from fastmix_kernels.mcmc import summaries
+from fastmix_kernels.mcmc.records import Chains
+from fastmix_kernels.quadrature.prediction import QUANTILE, Futures, predict
 from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 #: Data sets are summarised in groups of about so many draws, which stay in the processor's cache from pass to pass.
 _DRAWS_AT_ONCE = 1 << 17
+#: A single fit's predictive quantiles invert its own cdf to this. A study's need only this share of 1 / √draws.
+_TOLERANCE, _SHARE_OF_ERROR = 1e-10, 0.03
 
 
 class Drawn(Solution):
     """`status` has for each data set the reason why it has no posterior, or -1."""
 
-    def __init__(self, tails: Tails, sampled: Sampled, status: Integers) -> None:
+    def __init__(self, tails: Tails, chains: Chains, status: Integers) -> None:
         super().__init__(tails.model, tails.prior, tails.block)
-        self._chains, self._latest, self._status, self._moments = sampled.chains, sampled.latest, status, Moments(tails)
+        self._chains, self._status, self.moments = chains, status, Moments(tails)
+        self._draws = chains.u.shape[1] * chains.draws
+
+    def _groups(self) -> Iterator[slice]:
+        step = 1 + _DRAWS_AT_ONCE // self._draws
+        for first in range(0, len(self._status), step):
+            checkpoint()
+            yield slice(first, min(first + step, len(self._status)))
+
+    def _cells(self, group: slice) -> Floats:
+        """Return some data sets' draws, end to end: [cells, D, 8]."""
+        return self._chains.u[group].reshape(-1, len(self.model.parameters), WIDTH)
 
     def _sample(self, estimand: Estimand, group: slice) -> summaries.Sample:
-        model, u, age = self.model, self._chains.u[group], self._chains.age[group]
-        logs, values = np.empty((2, len(age), age[0].size // WIDTH, WIDTH))
-        summaries.evaluate_draws(
-            model._packed(*sorted(quantities.slots_for(model, estimand))),
-            quantities.target(model, estimand),
-            quantities.is_quantity(estimand),
-            quantities.is_real(model, estimand),
-            u.reshape(-1, *u.shape[-2:]),
-            logs.reshape(-1, WIDTH),
-            values.reshape(-1, WIDTH),
+        logs = values = values_at_nodes(self.model, estimand, self._cells(group))
+        if not is_real(self.model, estimand):
+            summaries.exponentiate(logs, values := np.empty_like(logs))
+        shape = (group.stop - group.start, -1, WIDTH)
+        return summaries.Sample(
+            logs.reshape(shape), values.reshape(shape), self._chains.age[group].reshape(shape), self._draws
         )
-        return summaries.Sample(logs, values, age.reshape(logs.shape), age.shape[1] * self._chains.draws)
 
     def _unpadded(self, values: Floats) -> Floats:
         """Return a `Sample`'s values as [data sets, chains × draws]."""
@@ -51,7 +62,7 @@ class Drawn(Solution):
 
     def values(self, estimand: Estimand) -> Floats:
         """Return an estimand at every draw: [data sets, chains × draws]."""
-        return self._unpadded(self._sample(estimand, slice(None)).values)
+        return self._unpadded(self._sample(estimand, slice(0, len(self._status))).values)
 
     def _in_lanes(self, found: Floats) -> Floats:
         """Turn [data sets, ...] into [batches, ..., 8], with the reasons of the data sets that have no posterior."""
@@ -60,17 +71,34 @@ class Drawn(Solution):
         out[np.flatnonzero(missing)] = reasons.refusals(self._status[missing]).reshape(-1, *[1] * (found.ndim - 1))
         return np.moveaxis(out.reshape(self.block.batches, WIDTH, *found.shape[1:]), 1, -1)
 
-    def answers(self, asked: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
-        n, packed, step = len(self._status), questions.packed(asked), 1 + _DRAWS_AT_ONCE // self._chains.age[0].size
-        found, sorting = np.empty((len(estimands), n, len(asked), 2)), any(needs_quantiles(one.kind) for one in asked)
-        for group in (slice(first, first + step) for first in range(0, n, step)):
-            for estimand, out in zip(estimands, found):
-                checkpoint()
-                sample = self._sample(estimand, group)
-                ordered = np.sort(self._unpadded(sample.values)) if sorting else np.empty((len(sample.values), 0))
-                summaries.answer(sample, ordered, packed, out[group])
+    def _answer(self, questions: Sequence[Question], estimand: Estimand, strict: tuple[bool, bool]) -> Floats:
+        """Return [data sets, questions, 2]."""
+        found, sorting = (
+            np.empty((len(self._status), len(questions), 2)),
+            any(needs_quantiles(one.kind) for one in questions),
+        )
+        for group in self._groups():
+            sample = self._sample(estimand, group)
+            ordered = np.sort(self._unpadded(sample.values)) if sorting else np.empty((len(sample.values), 0))
+            summaries.answer(sample, ordered, packed(questions), strict, found[group])
+        return found
+
+    def _give_what_diverges(self, questions: Sequence[Question], estimands: Sequence[Estimand], found: Floats) -> None:
+        """Whether a few draws dominate an infinite moment is up to the seed, so a single fit warns for every seed.
+
+        An exponential that they dominate stays refused: it is no more than the largest draw.
+        """
+        for j, i in np.argwhere((reasons.codes(found[:, 0]) == reasons.DOMINATED).any(axis=-1)):
+            centre, spread = self.moments.diverges(questions[i], estimands[j])
+            strict = not centre or questions[i].kind == EXPONENTIAL, not spread
+            found[j, :, i : i + 1] = self._answer([questions[i]], estimands[j], strict)
+
+    def answers(self, questions: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
+        found = np.array([self._answer(questions, estimand, (True, True)) for estimand in estimands])
+        if self.block.pooled:
+            self._give_what_diverges(questions, estimands, found)
         answers = np.ascontiguousarray(self._in_lanes(found.transpose(1, 3, 2, 0)).swapaxes(0, 1))
-        self._moments.strike_out(asked, estimands, answers)
+        self.moments.strike_out(questions, estimands, answers)
         return answers
 
     def coordinates(self, index: int) -> Floats:
@@ -78,12 +106,18 @@ class Drawn(Solution):
         u = self._chains.u[index].transpose(2, 0, 1, 3)
         return u.reshape(*u.shape[:2], -1)[:, :, : self._chains.draws]
 
-    def predictions(self, orders: Sequence[Order], log_odds: Floats) -> Floats:
-        found = np.zeros((len(self._status), len(orders)))
-        for index in np.flatnonzero(self._status < 0):
-            u = self.coordinates(index).reshape(len(self.model.parameters), -1)
-            for i, order in enumerate(orders):
-                found[index, i] = DrawnPredictive(self.model, u, self._latest[index], *order)._quantiles(
-                    log_odds[i : i + 1]
-                )[0]
-        return self._in_lanes(found)
+    def predictions(self, orders: Sequence[Order], given: Floats, what: int = QUANTILE) -> Floats:
+        """The draws serve as nodes of equal mass."""
+        model, n, asked = self.model._packed(DENSITY, SURVIVAL), len(self._status), futures(self.block, orders, given)
+        tolerance = _TOLERANCE if self.block.pooled else _SHARE_OF_ERROR / math.sqrt(self._draws)
+        found, possible = np.zeros((n, len(orders))), ~np.isnan(asked.given[:n])
+        asked.given[:n][self._status >= 0] = math.nan
+        for group in self._groups():
+            u, out = self._cells(group), found[group]
+            log_mass = np.where(self._chains.age[group] > 0, 0.0, -math.inf).reshape(-1, WIDTH)
+            edges, no_waves = np.arange(len(out) + 1) * (len(u) // len(out)), np.empty((0, 1, WIDTH))
+            masses = normalised(log_mass, np.zeros(len(u), np.int64), edges, no_waves, np.full(len(out), math.inf))
+            own = Futures(*(part[group] for part in asked))
+            predict(model, masses, u, what, own, tolerance, out, np.empty((*out.shape, 1)))
+        found[np.isnan(found)] = reasons.refused(reasons.NUMERICAL)
+        return self._in_lanes(np.where(possible, found, reasons.refused(reasons.TOO_FEW_RUNNING)))

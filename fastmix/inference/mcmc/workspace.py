@@ -4,6 +4,7 @@ import numpy as np
 
 from fastmix_kernels.likelihood.records import Block
 from fastmix_kernels.mcmc.ascent import Searches
+from fastmix_kernels.mcmc.condensing import MAX_ROWS
 from fastmix_kernels.mcmc.modes import search_batches
 from fastmix_kernels.mcmc.proposal import MAX_PARTS, PART, Proposal
 from fastmix_kernels.mcmc.records import Posteriors, Workspace
@@ -32,18 +33,19 @@ def empty_proposal(mirrors: Floats) -> Proposal:
     return Proposal(np.ones(1, np.int64), parts, centre, matrices[0], matrices[1], matrices[2], mirrors, _freedom(size))
 
 
-def _one_data_set(block: Block) -> Block:
-    if block.pooled:
-        return block
-    rows = int(block.lengths.sum(axis=(1, 2)).max())
-    return Block(_vectors(rows), _vectors(rows), block.segments[:1].copy(), False, _vectors(rows, block.terms.shape[1]))
+def _empty_block(like: Block, rows: int) -> Block:
+    return Block(_vectors(rows), _vectors(rows), like.segments[:1].copy(), False, _vectors(rows, like.terms.shape[1]))
 
 
 def workspace(posteriors: Posteriors, mirrors: Floats) -> Workspace:
     (_, starts, size), components = posteriors.starts.shape, posteriors.anchor.shape[1]
     searches, batches = sum(search_batches(starts, len(posteriors.switches))), 1 + MAX_BATCHES
+    block = posteriors.block
+    rows = int(block.lengths.sum(axis=(1, 2)).max())
     return Workspace(
-        block=_one_data_set(posteriors.block),
+        block=block if block.pooled else _empty_block(block, rows),
+        condensed=_empty_block(block, min(rows * WIDTH if block.pooled else rows, MAX_ROWS)),
+        team=_empty_block(block, 0 if block.pooled else rows),
         anchor=_vectors(components),
         log_offset=_vectors(components),
         stream=_vectors(WORDS),

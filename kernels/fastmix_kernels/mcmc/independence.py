@@ -16,11 +16,11 @@ from fastmix_kernels.mcmc.proposal import Proposal, add_shaped, choose_part, log
 from fastmix_kernels.mcmc.records import NO_DENSITY, SPIKED, Chains, Posteriors, Workspace
 from fastmix_kernels.mcmc.streams import gamma, normals, uniform
 from fastmix_kernels.mcmc.tuning import Points, draw_points, hold, refine
-from fastmix_kernels.mcmc.warm_up import density_in_hand, has_spike, warm_up
+from fastmix_kernels.mcmc.warm_up import audit, density_in_hand, has_spike, warm_up
 from fastmix_kernels.runtime.arrays import Integers
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
 from fastmix_kernels.runtime.lanes import WIDTH, lane, splat, where
-from fastmix_kernels.runtime.vectors import Vectors, scratch
+from fastmix_kernels.runtime.vectors import Vectors, flat, integers, scratch
 
 #: A chain whose ESS is below this share of its draws is thrown away, and the tuning tries again with these efforts.
 _POOR, _EFFORTS = 0.05, (8, 25)
@@ -66,6 +66,20 @@ def _move_locally(density: Density, proposal: Proposal, stream: Vectors, points:
     return k > 0
 
 
+@inline
+def _accept(stream: Vectors, points: Points, stop: int, path: Integers) -> None:
+    """Go through the proposals. `path[n]` gets the number of the point at which the chain is after the n-th point."""
+    log_weight, threshold = flat(points.weight), flat(points.own)
+    for i in range(stop):
+        points.weight[i] = where(points.value[i] > -math.inf, points.value[i] - points.log_q[i], -math.inf)
+        points.own[i] = points.weight[i] + gamma(stream, 1)  # log w - log uniform
+    held, current = 0, log_weight[0]
+    for n in range(WIDTH, stop * WIDTH):
+        accepted = threshold[n] > current
+        held, current = held + accepted * (n - held), log_weight[n] if accepted else current
+        path[n] = held
+
+
 @inner
 def _walk(
     density: Density,
@@ -80,25 +94,19 @@ def _walk(
 ) -> None:
     """Fill a chain's `u` [cells, D, 8] and `age`, from the state in `points`. `stuck` gets its longest stay."""
     stride, period = _pace(efficiency)
-    stored, stayed, longest = 0, 0, 0
+    stored, stayed, longest, path = 0, 0, 0, integers((1 + period) * WIDTH)
     log_proposal(proposal, points.z[:1], points.log_q, points.own)
     while stored < draws and not density.stop[0]:
         stop = 1 + min(period, ((draws - stored) * stride + WIDTH - 1) // WIDTH)
         draw_points(density, proposal, stream, points, stop)
-        for i in range(stop):
-            points.weight[i] = where(points.value[i] > -math.inf, points.value[i] - points.log_q[i], -math.inf)
-        held, place, current = 0, 0, points.weight[0, 0]
-        for i in range(1, stop):
-            threshold = points.weight[i] + gamma(stream, 1)  # log w - log uniform
-            for k in range(WIDTH):
-                if lane(threshold, k) > current:
-                    held, place, current, stayed = i, k, points.weight[i, k], 0
-                if (k + 1) & (stride - 1) == 0 and stored < draws:
-                    cell, slot, stayed = stored >> 3, stored & 7, stayed + 1
-                    for a in range(u.shape[1]):
-                        u[cell, a, slot] = points.u[held, a, place]
-                    age[cell, slot], stored = stayed, stored + 1
-        hold(points, held, place)
+        _accept(stream, points, stop, path)
+        held = 0
+        for n in range(WIDTH + stride - 1, min(stop * WIDTH, WIDTH + (draws - stored) * stride), stride):
+            held, stayed = path[n], 1 + stayed * (path[n] == held)
+            for a in range(u.shape[1]):
+                u[stored >> 3, a, stored & 7] = points.u[held >> 3, a, held & 7]
+            age[stored >> 3, stored & 7], stored = stayed, stored + 1
+        hold(points, held >> 3, held & 7)
         if stayed > longest:
             stuck[:], longest = points.z[0], stayed
         if _move_locally(density, proposal, stream, points):
@@ -108,7 +116,7 @@ def _walk(
 @kernel
 def run_independence(posteriors: Posteriors, chains: Chains, work: Workspace, jobs: Integers) -> None:
     """Run the chains `jobs` [n, 2], each given as the number of its data set and its own."""
-    density, proposal, stream, points = density_in_hand(posteriors, work), work.proposal, work.stream, work.points
+    proposal, stream, points = work.proposal, work.stream, work.points
     draws, stuck = chains.draws, scratch(points.z.shape[1])
     for job in range(len(jobs)):
         index, chain = jobs[job, 0], jobs[job, 1]
@@ -116,6 +124,7 @@ def run_independence(posteriors: Posteriors, chains: Chains, work: Workspace, jo
         if chains.ending[index, chain] == NO_DENSITY:
             continue
         u, age = chains.u[index][chain : chain + 1], chains.age[index, chain]
+        density = density_in_hand(posteriors, work, chains.nodes[index, chain] > 0)
         for attempt in range(1 + len(_EFFORTS)):
             if attempt > 0:
                 grow(proposal, stuck, 0, _STUCK_SHARE)
@@ -126,3 +135,4 @@ def run_independence(posteriors: Posteriors, chains: Chains, work: Workspace, jo
                 break
         if has_spike(proposal, posteriors.spike[index]):
             chains.ending[index, chain] = SPIKED
+        audit(posteriors, chains, work, index, chain, True)

@@ -11,8 +11,8 @@ from fastmix_kernels.mcmc.tuning import Points
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.vectors import Vectors
 
-#: How a chain ended.
-SAMPLED, SPIKED, NO_DENSITY = range(3)
+#: How a chain ended. One that was MISLED by condensed data must be run again.
+SAMPLED, SPIKED, NO_DENSITY, MISLED = range(4)
 
 
 class Posteriors(NamedTuple):
@@ -39,12 +39,15 @@ class Chains(NamedTuple):
     u: Vectors  # [data sets, chains, cells, D, 8]
     age: Vectors  # [data sets, chains, cells, 8]: 1 where the chain has just moved, 2 at its next draw there, and so on
     ending: Integers  # [data sets, chains]
+    nodes: Integers  # likewise: those of the condensed data that it ran on; 0 for all the data
 
 
 class Workspace(NamedTuple):
     """One thread's memory for the chain in hand."""
 
     block: Block  # its data set in every lane, or the pooled block itself
+    condensed: Block
+    team: Block  # the data of eight Gibbs chains, one in each lane
     anchor: Vectors  # [K, 8]
     log_offset: Vectors  # [K, 8]
     stream: Vectors  # [4, 8]

@@ -19,10 +19,11 @@ from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
 
 #: Past this many parameters the ridges would need more parts than a proposal has.
 _MAX_SIZE = 12
-#: Ridges are followed from so many modes at most, whose log masses are within so much of the largest.
-_MAX_MODES, _HEAVY = 3, 5.0
-#: A ridge is left after so many stops, or where the log mass of a step is so far below the heaviest mode's.
-_MAX_STOPS, _DEPTH = 14, 6.0
+_MAX_MODES, _MAX_STOPS = 3, 14
+#: A ridge is left where a step's share of the mass is below exp(-this), and would get fewer than so many draws.
+_DEPTH, _FEW_DRAWS = 6.0, 4.0
+#: A light mode counts if it would get this many draws; its ridges are followed down to exp(-the second) of its mass.
+_STRAY_DRAWS, _OWN_DEPTH = 0.2, 3.0
 #: The first step, in standard deviations.
 _FIRST_STEP = 1.3
 #: Steps are sized for the log density to fall by this, and for the ridge to bend by as many standard deviations.
@@ -99,15 +100,17 @@ def _follow(
 
 
 @inner
-def follow_ridges(density: Density, curved: Model, searches: Searches, proposal: Proposal) -> None:
-    """Add parts along the ridges to a proposal whose parts are the modes."""
+def follow_ridges(density: Density, curved: Model, searches: Searches, proposal: Proposal, draws: int) -> None:
+    """Add parts along the ridges to a proposal whose parts are the modes, as far as a chain of so many draws goes."""
     size, modes, heaviest, followed = searches.z.shape[1], proposal.count[0], -math.inf, 0
     if size > _MAX_SIZE:
         return
     for mode in range(1, modes):
         heaviest = max(heaviest, proposal.parts[mode].log_mass)
+    depth = max(_DEPTH, math.log(draws / _FEW_DRAWS))
     for mode in range(1, modes):
-        if proposal.parts[mode].log_mass > heaviest - _HEAVY and followed < _MAX_MODES:
-            followed += 1
+        log_mass = proposal.parts[mode].log_mass
+        if draws * math.exp(log_mass - heaviest) > _STRAY_DRAWS and followed < _MAX_MODES:
+            followed, least = followed + 1, min(heaviest - depth, log_mass - _OWN_DEPTH)
             for first in range(0, 2 * size, WIDTH):
-                _follow(density, curved, searches, proposal, mode, modes, first + ramp(), heaviest - _DEPTH)
+                _follow(density, curved, searches, proposal, mode, modes, first + ramp(), least)

@@ -7,8 +7,6 @@ at one point is one draw, whose term is t times the length L of the stay; and L�
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.likelihood.records import Model
-from fastmix_kernels.likelihood.targets import Target, parameter_value, target_value
 from fastmix_kernels.maths.elementary import exp, expm1, log1p
 from fastmix_kernels.maths.questions import (
     EQUAL_TAILED,
@@ -47,16 +45,9 @@ class Average(NamedTuple):
 
 
 @kernel
-def evaluate_draws(
-    model: Model, target: Target, quantity: bool | None, real: bool, u: Vectors, logs: Vectors, values: Vectors
-) -> None:
-    """Evaluate a target at `u` [cells, D, 8]. Where `quantity` is None, the quantities' code is not compiled."""
-    for cell in range(len(u)):
-        if quantity is None:
-            logs[cell] = parameter_value(model, int(target.at), u[cell])
-        else:
-            logs[cell] = target_value(model, target, u[cell])
-        values[cell] = logs[cell] if real else exp(logs[cell])
+def exponentiate(logs: Vectors, out: Vectors) -> None:
+    for cell in range(len(logs)):
+        out[cell] = exp(logs[cell])
 
 
 @inline
@@ -125,22 +116,25 @@ def _shortest(ordered: Floats, level: float) -> tuple[float, float]:
 
 
 @inline
-def _checked(found: Average, infinite: int) -> float:
+def _checked(found: Average, infinite: int, strict: bool) -> float:
     if not abs(found.value) < math.inf:
         return refusal(infinite)
-    return refusal(DOMINATED) if found.dominated else found.value
+    return refusal(DOMINATED) if found.dominated and strict else found.value
+
+
+@inline
+def _interval(kind: int, level: float, ordered: Floats) -> tuple[float, float]:
+    if kind == HPD:
+        low, high = _shortest(ordered, level)
+    else:
+        low, high = _quantile(ordered, (1 - level) / 2), _quantile(ordered, (1 + level) / 2)
+    return _checked(Average(low, False), INFINITE, False), _checked(Average(high, False), INFINITE, False)
 
 
 @inner
-def _answer(
+def _centre_and_spread(
     kind: int, constant: float, logs: Vectors, values: Vectors, age: Vectors, n: int, ordered: Floats
-) -> tuple[float, float]:
-    if kind == HPD:
-        low, high = _shortest(ordered, constant)
-        return _checked(Average(low, False), INFINITE), _checked(Average(high, False), INFINITE)
-    if kind == EQUAL_TAILED:
-        low, high = _quantile(ordered, (1 - constant) / 2), _quantile(ordered, (1 + constant) / 2)
-        return _checked(Average(low, False), INFINITE), _checked(Average(high, False), INFINITE)
+) -> tuple[Average, Average]:
     x = logs if kind in (LOG_MOMENTS, POWER) else values
     mean = _mean(x, age, n)
     if kind == MOMENTS:
@@ -156,21 +150,27 @@ def _answer(
     else:
         centre = Average(_quantile(ordered, 0.5), False)
         spread = _distance(x, age, n, centre.value, False)
-    first = _checked(centre, INFINITE if kind == MEDIAN else NO_MOMENT)
-    return first, _checked(spread, NO_MOMENT) if first == first else first
+    return centre, spread
 
 
 @kernel
-def answer(sample: Sample, ordered: Floats, questions: Questions, out: Floats) -> None:
-    """Fill `out` [data sets, questions, 2]. `ordered` [data sets, draws] has θ sorted, if a question needs that."""
+def answer(sample: Sample, ordered: Floats, questions: Questions, strict: tuple[bool, bool], out: Floats) -> None:
+    """Fill `out` [data sets, questions, 2]. `ordered` [data sets, draws] has θ sorted, if a question needs that.
+
+    `strict` is whether to refuse a centre that a few draws dominate, and a spread.
+    """
     for index in range(len(out)):
         logs, values, age, undefined = sample.logs[index], sample.values[index], sample.age[index], splat(0) != 0
         for cell in range(len(values)):
             undefined |= (age[cell] > 0) & (values[cell] != values[cell])
         for q in range(len(questions.kind)):
-            pair = refusal(NUMERICAL), refusal(NUMERICAL)
-            if not some(undefined):
-                pair = _answer(
-                    questions.kind[q], questions.constant[q], logs, values, age, sample.draws, ordered[index]
-                )
-            out[index, q, 0], out[index, q, 1] = pair
+            kind, constant = questions.kind[q], questions.constant[q]
+            if some(undefined):
+                first = second = refusal(NUMERICAL)
+            elif kind in (EQUAL_TAILED, HPD):
+                first, second = _interval(kind, constant, ordered[index])
+            else:
+                centre, spread = _centre_and_spread(kind, constant, logs, values, age, sample.draws, ordered[index])
+                first = _checked(centre, INFINITE if kind == MEDIAN else NO_MOMENT, strict[0])
+                second = first if math.isnan(first) else _checked(spread, NO_MOMENT, strict[1])
+            out[index, q, 0], out[index, q, 1] = first, second

@@ -7,24 +7,21 @@ proposal, and refits. An easy posterior gets no more than a glance, and any othe
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.likelihood.records import Model
 from fastmix_kernels.maths.elementary import exp
-from fastmix_kernels.mcmc.ascent import Searches
 from fastmix_kernels.mcmc.covering import highest
 from fastmix_kernels.mcmc.fitting import grow, refit
 from fastmix_kernels.mcmc.positions import Density, log_densities
 from fastmix_kernels.mcmc.proposal import GUARD_SHARE, Proposal, log_proposal, propose, weigh
-from fastmix_kernels.mcmc.ridges import follow_ridges
 from fastmix_kernels.mcmc.streams import uniform
 from fastmix_kernels.runtime.compiler import inline, inner
 from fastmix_kernels.runtime.lanes import WIDTH, lane, largest, maximum, minimum, splat, total, where
 from fastmix_kernels.runtime.vectors import Vectors
 
 #: The parts' shares are raised to these powers, so that tails get points to learn from, and never hold a chain long.
-_LEARNING_POWER, _FINAL_POWER = 0.5, 0.8
+LEARNING_POWER, _FINAL_POWER = 0.5, 0.8
 _MAX_ROUNDS = 20
-#: The unit of the tuning's budget is so many points for each parameter, or this share of the draws if that is more.
-_POINTS_EACH, _SHARE_OF_DRAWS = 375, 0.15
+#: The unit of the tuning's budget is so many points for each parameter, up to so many; or this share of the draws.
+_POINTS_EACH, _MOST_POINTS, _SHARE_OF_DRAWS = 600, 3000, 0.15
 #: The worse the proposal, the more there is to gain: it gets 1 / efficiency - 1 units, but at most this many.
 _MOST_UNITS = 7.0
 #: The batches of the largest round.
@@ -98,7 +95,7 @@ def _assess(density: Density, proposal: Proposal, stream: Vectors, points: Point
     With w the posterior over that proposal, its efficiency is 1 / E w. `points.own` is left with each point's term.
     """
     stop, weight, top = 1 + batches, points.weight, splat(-math.inf)
-    weigh(proposal, _LEARNING_POWER, GUARD_SHARE)
+    weigh(proposal, LEARNING_POWER, GUARD_SHARE)
     draw_points(density, proposal, stream, points, stop)
     for i in range(1, stop):
         weight[i] = where(points.value[i] > -math.inf, points.value[i] - points.log_q[i], -math.inf)
@@ -149,7 +146,7 @@ def _learn(proposal: Proposal, points: Points, batches: int, verdict: Verdict) -
 def refine(density: Density, proposal: Proposal, stream: Vectors, points: Points, draws: int, effort: int) -> float:
     """Take growing rounds, for `effort` times the work that suits a chain of so many draws. Return the efficiency."""
     size, spent, efficiency = points.z.shape[1], 0, 0.0
-    batches, unit = 16 + 8 * size, effort * max(_POINTS_EACH * size, _SHARE_OF_DRAWS * draws) / WIDTH
+    batches, unit = 16 + 8 * size, effort * max(min(_POINTS_EACH * size, _MOST_POINTS), _SHARE_OF_DRAWS * draws) / WIDTH
     for _ in range(_MAX_ROUNDS):
         verdict = _assess(density, proposal, stream, points, batches)
         efficiency, spent = verdict.efficiency, spent + batches
@@ -163,15 +160,12 @@ def refine(density: Density, proposal: Proposal, stream: Vectors, points: Points
 
 
 @inner
-def tune(
-    density: Density, curved: Model, searches: Searches, proposal: Proposal, stream: Vectors, points: Points, draws: int
-) -> float:
-    """Tune a proposal whose parts are the modes, and hold the chain's first state. Return the efficiency."""
+def tune(density: Density, proposal: Proposal, stream: Vectors, points: Points, draws: int) -> float:
+    """Tune a proposal whose parts are modes and ridges, and hold the chain's first state. Return the efficiency."""
     size = points.z.shape[1]
     for a in range(size):
         points.z[0, a] = proposal.centre[1, a]
     log_densities(density, points.z[:1], splat(0) == 0, points.u, points.value)
-    follow_ridges(density, curved, searches, proposal)
     if proposal.count[0] == 2:
         verdict = _assess(density, proposal, stream, points, _GLANCE)
         if verdict.efficiency >= _EXCELLENT:
