@@ -125,7 +125,7 @@ class InspectedTest:
         with np.errstate(invalid="ignore"):
             surviving = np.exp(np.diff(distribution.logsf(ends)))
             chances = np.nan_to_num(failing / (surviving + np.cumsum(failing[::-1], axis=0)[::-1]))
-        self._plan: tuple[Any, ...] = rule.n, ends[1:], np.ascontiguousarray(chances), shares
+        self._plan = rule.n, ends[1:], np.ascontiguousarray(chances), shares
         logs = np.array([log_time(time) for time in ends])
         pairs = np.column_stack([logs[:-1], logs[1:]]).ravel()
         self._log_time = np.append(logs[1:][shares > 0], np.tile(pairs, len(chances)))

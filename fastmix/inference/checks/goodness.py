@@ -173,9 +173,9 @@ def _by_inspections(fit: Fitted, data: LifeData, rule: InspectionRule, words: st
         )
 
     def reliability(failed: Flags, start: Integers, units: Floats) -> Floats:
-        counts = np.zeros((len(units), len(times), 2))
-        np.add.at(counts, (slice(None), start + failed, 1 - failed), units)
-        return product_limit(rule.n * (times == 0), counts)
+        counts = np.zeros((2 * len(times), len(units)))
+        np.add.at(counts, np.where(failed, 2 * (start + 1), 2 * start + 1), units.T)
+        return product_limit(rule.n * (times == 0), counts.T.reshape(len(units), -1, 2))
 
     def draw(rng: np.random.Generator, size: int) -> Floats:
         # Every batch has the same rows: the survivors, and then the pairs.
@@ -188,7 +188,7 @@ def _by_inspections(fit: Fitted, data: LifeData, rule: InspectionRule, words: st
         )
         return _refitted(fit.model, block, lambda u: _at_inspections(fit.model, times, empirical, u))
 
-    observed = _discrete(reliability(data.failed, start, data.count[None] * 1.0)[0], fit.distribution.logsf(times))
+    observed = _discrete(reliability(data.failed, start, data.count[None].astype(float))[0], fit.distribution.logsf(times))
     return _Plan(simulator.rows, words, draw, observed)
 
 
