@@ -5,7 +5,8 @@ from __future__ import annotations
 import ast
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fastmix.errors import ModelError, unknown
@@ -90,8 +91,14 @@ def scheme_labels(schemes: Sequence[str]) -> tuple[str, list[str]]:
     return ",".join(names), [_arguments(call) for call in calls]
 
 
-def _method_name(method: str) -> str:
-    return method.upper() if method in ("mle", "mps") else method
+def _method_names(methods: Collection[str]) -> dict[str, str]:
+    """Return each method's heading. MLE and MPS show their options only where those tell two columns apart."""
+    bare = {method: method.partition("(")[0] for method in methods}
+    uses = Counter(bare.values())
+    return {
+        method: name.upper() if name in ("mle", "mps") and (uses[name] == 1 or name == method) else method
+        for method, name in bare.items()
+    }
 
 
 def _loss_heading(loss: str) -> tuple[str, str]:
@@ -108,6 +115,7 @@ class Panels:
         self._frames, self._below, record = frames, below, frames.record
         self._truths, self._schemes = (list(dict.fromkeys(keys)) for keys in zip(*record.cells))
         self._corner, self._labels = scheme_labels(self._schemes)
+        self._names = _method_names([method for method, _ in record.arms])
         self._done = dict(zip(record.cells, record.done()))
 
     def _panel(self, title: str, truth: str, columns: dict[Any, tuple[str, str]], cells: dict[Any, Any]) -> Panel:
@@ -133,7 +141,7 @@ class Panels:
         arms, losses = self._frames.record.arms, self._frames.record.definition["losses"]
         bayesian = [(method, prior) for method, prior in arms if prior] or [("", "")]
         for truth, (method, prior), name in itertools.product(self._truths, bayesian, table["parameter"].unique()):
-            columns = {(plain, "", "", name): (_method_name(plain), "") for plain, its in arms if not its}
+            columns = {(plain, "", "", name): (self._names[plain], "") for plain, its in arms if not its}
             columns |= {(method, prior, loss, name): _loss_heading(loss) for loss in losses if prior}
             title = self._title(truth, name, *[f"{method} with the prior {prior}"] * bool(prior))
             yield self._panel(f"{title}: mean ({BELOW[self._below]})", truth, columns, cells)
@@ -145,7 +153,7 @@ class Panels:
             column = row.method, row.prior, row.kind, row.parameter
             figures = rounded(row.length, row.length_mcse), rounded(row.coverage, row.coverage_mcse)
             cells[row.truth, row.scheme, *column] = self._cell(row, *figures)
-            heading = f"{_method_name(row.method)} {row.prior}".strip(), row.kind
+            heading = f"{self._names[row.method]} {row.prior}".strip(), row.kind
             headings.setdefault(row.parameter, {})[column] = heading
         level = f"{100 * self._frames.record.definition['level']:g}% intervals"
         for truth, (name, columns) in itertools.product(self._truths, headings.items()):

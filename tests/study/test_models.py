@@ -77,8 +77,15 @@ def test_a_store_resumes_and_holds_the_single_fits(name, tmp_path):
     pd.testing.assert_frame_equal(stored.summary, study.run(1, progress=False).summary, check_exact=True)
     assert r"\begin{table}" in stored.to_latex()
     for scheme, rows in stored.estimates.query("replication == 203").groupby("scheme"):
-        fit = fm.mle(study.model, study.dataset(scheme, 203))
+        fit = fm.mle(STUDIES[name]["model"], study.dataset(scheme, 203))
         assert rows["estimate"].tolist() == pytest.approx([fit.estimate(of=of) for of in rows["parameter"]], rel=1e-4)
+
+
+def test_a_regressions_bootstrap_runs_its_groups_again():
+    options = {"intervals": ["log", "bootstrap-t"], "replications": 8}
+    table = fm.Study(**REGRESSION, methods=["mle(resamples=400)"], **options).run(1, progress=False).intervals
+    wald, resampled = (table["length"][table["kind"] == kind].to_numpy() for kind in options["intervals"])
+    assert resampled == pytest.approx(wald, rel=0.12)
 
 
 def test_a_cell_does_not_depend_on_the_other_designs():

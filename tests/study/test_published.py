@@ -42,5 +42,8 @@ def test_the_progressive_mles_have_their_known_means():
 
 
 def test_a_linex_estimate_that_may_not_exist_is_named():
-    with pytest.warns(fm.FastmixWarning, match=r"Linex\(-2.0\) for alpha, theta, Haz"):
+    with pytest.warns(fm.FastmixWarning) as caught:
         fm.Study.load("gle-hybrid", methods=["lindley"], intervals=[], replications=8).run(progress=False)
+    infinite, doubtful = (str(warning.message) for warning in caught)
+    assert "infinite: Linex(-5.0) for theta, lam, ReversedHazard(0.25); Linex(-2.0) for theta." in infinite
+    assert "may not exist" in doubtful and "Linex(-2.0) for alpha, Hazard(0.25)" in doubtful

@@ -188,7 +188,9 @@ def _by_inspections(fit: Fitted, data: LifeData, rule: InspectionRule, words: st
         )
         return _refitted(fit.model, block, lambda u: _at_inspections(fit.model, times, empirical, u))
 
-    observed = _discrete(reliability(data.failed, start, data.count[None].astype(float))[0], fit.distribution.logsf(times))
+    observed = _discrete(
+        reliability(data.failed, start, data.count[None].astype(float))[0], fit.distribution.logsf(times)
+    )
     return _Plan(simulator.rows, words, draw, observed)
 
 
