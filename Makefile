@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint bench
 
 demo: .venv/demo
-	$(BIN)/fastmix study inverse-chen-hybrid --out results/demo
+	$(BIN)/fastmix study inverse-chen-hybrid --out results/demo --report results/demo/report.html
 
 test: .venv/dev
 	$(BIN)/pytest -q -n 2 --dist loadfile
@@ -24,7 +24,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/demo: pyproject.toml setup.cfg | $(BIN)/pip
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q -e ".[plot]"
 	touch $@
 
 .venv/dev: pyproject.toml setup.cfg | $(BIN)/pip

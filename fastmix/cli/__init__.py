@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from fastmix.cli.first_use import counting_compilations
 from fastmix.cli.fit import fit
 from fastmix.cli.messages import reporting
 from fastmix.cli.study import study
@@ -16,7 +17,7 @@ from fastmix.version import __version__
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        with reporting():
+        with reporting(), counting_compilations():
             return super().invoke(ctx)
 
 

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from fastmix.cli.first_use import side_by_side
 from fastmix.cli.fit_request import checked_request
 from fastmix.cli.given_text import typed
 from fastmix.cli.messages import say
 from fastmix.cli.options import Text, Texts, option, writable_file
+from fastmix.cli.rehearsals import fit_rehearsal
 from fastmix.errors import FastmixError, ModelError
 from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.checks.mode_ranking import ModeRanking, rank_by_mode
@@ -30,6 +32,7 @@ def _column(words: str) -> Any:
 
 
 def fit(
+    context: typer.Context,
     file: Annotated[str, typer.Argument(metavar="FILE", help="Text, a workbook or Parquet; - for standard input.")],
     model: Annotated[Texts, option("TEXT", 'Such as "Weibull()". Repeat it to compare models.')] = None,
     prior: Annotated[Texts, option("TEXT", 'jeffreys, uniform, or like "rate1=Gamma(1, 2)". May be repeated.')] = None,
@@ -123,6 +126,7 @@ def fit(
     else:
         print(account, flush=True)
     data = reading.data.unlabelled() if ignore_labels else reading.data
+    context.with_resource(side_by_side(fit_rehearsal(request, data, bool(plot or report), bool(goodness or report))))
     result, answers = request.answer(data)
     by_mode = None if request.models else rank_by_mode(data, request.criterion)
     best, test = answers.result, None

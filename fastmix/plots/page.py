@@ -1,9 +1,7 @@
-"""The report: one web page that needs no other file, no script and no network."""
+"""A fit's report, as one web page."""
 
 from __future__ import annotations
 
-import base64
-import io
 import os
 import warnings
 from collections.abc import Mapping
@@ -22,31 +20,14 @@ from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.checks.goodness import GoodnessOfFit, quick_goodness_of_fit
 from fastmix.inference.checks.mode_ranking import ModeRanking
 from fastmix.inference.fit import Fit
-from fastmix.plots import canvas, paper, sheet
+from fastmix.plots import canvas, document, paper, sheet
 from fastmix.plots.conditions import MAX_LINES, Cells, spelt
 from fastmix.plots.fitted import Fitted, Result, single
 from fastmix.quantities import Given, MeanLife, Quantile, Quantity
 from fastmix.tables import Table, number
-from fastmix.version import __version__
 
 _LIVES = {Quantile(0.01): "B1 life", Quantile(0.1): "B10 life", Quantile(0.5): "Median life", MeanLife(): "Mean life"}
 _MAX_MODES = 20
-_STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 66rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.7rem; margin-bottom: .3rem }
-h2 { font-size: 1.2rem; margin: 2rem 0 .5rem; padding-bottom: .2rem; border-bottom: 1px solid #ccc }
-section > div { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal }
-th, td { padding: .2rem .8rem; text-align: right; border-bottom: 1px solid #e4e4e4 }
-th:first-child, td:first-child { text-align: left; padding-left: 0 }
-pre { background: #f5f5f5; padding: .7rem; font-size: .85rem; white-space: pre-wrap }
-table + p, footer { color: #555; font-size: .9rem }
-footer { margin-top: 2rem }
-.lead { font-size: 1.1rem }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); gap: 1rem }
-img { width: 100%; break-inside: avoid }
-"""
 
 
 def _data_table(data: LifeData) -> Table:
@@ -83,10 +64,7 @@ class Page:
     by_mode: ModeRanking | None = None
 
     def _picture(self, name: str, panel: sheet.Panel) -> str:
-        figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=sheet.PANEL_INCHES, layout="constrained")
-        sheet.draw(name, panel, figure.add_subplot(), self.time_label)
-        figure.savefig(picture := io.BytesIO(), format="png", dpi=170, metadata={"Software": None})
-        return f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
+        return document.picture(name, lambda ax: sheet.draw(name, panel, ax, self.time_label))
 
     def _goodness(self, fit: Fit) -> str:
         try:
@@ -155,16 +133,7 @@ class Page:
             sections["Plots"] = f'<div class="plots">{"".join(pictures)}</div>'
             if self.by_mode:
                 sections["Failure modes"] = self._modes(self.by_mode, answers.level)
-        return "\n".join(
-            [
-                '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-                '<meta name="viewport" content="width=device-width, initial-scale=1">',
-                f"<title>{escape(self.title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-                f'<h1>{escape(self.title)}</h1>\n<p class="lead">{self._opening(answers, lives)}</p>',
-                *(f"<section>\n<h2>{name}</h2>\n{body}\n</section>" for name, body in sections.items()),
-                f"<footer>Made by fastmix {__version__}.</footer>\n</body>\n</html>\n",
-            ]
-        )
+        return document.html(self.title, self._opening(answers, lives), sections)
 
     def write(self, path: str | os.PathLike[str], answers: Answers) -> None:
         Path(path).expanduser().write_text(self.html(answers), encoding="utf-8", errors="replace")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -122,16 +123,22 @@ def coverage(results: Results, ax: Axes | None = None, *, of: Any = None) -> Axe
     return _draw(table, "coverage", "coverage_mcse", "Coverage", ax, results.definition["level"])
 
 
-def study_sheet(results: Results) -> Figure:
-    """Return a figure with a row for each parameter and quantity, and the predictions' coverage below."""
+def study_plots(results: Results) -> tuple[list[tuple[Callable[..., Axes], str]], int]:
+    """Return each plot with what it is of, and how many make a row: one for each estimand, then the predictions."""
     names, covered = list(results.summary["parameter"].unique()), list(results.intervals["parameter"].unique())
-    columns = [bias, mse, *[coverage] * any(name in covered for name in names)]
+    columns: list[Callable[..., Axes]] = [bias, mse, *[coverage] * any(name in covered for name in names)]
     plots = [(plot, name) for name in names for plot in columns]
-    plots = (plots + [(coverage, name) for name in covered if name not in names])[: _MAX_ROWS * len(columns)]
-    rows = -(-len(plots) // len(columns))
-    size = (5.6 * len(columns), 3.9 * rows + 0.3)
+    plots += [(coverage, name) for name in covered if name not in names]
+    return plots[: _MAX_ROWS * len(columns)], len(columns)
+
+
+def study_sheet(results: Results) -> Figure:
+    """Return a figure with all the `study_plots`."""
+    plots, columns = study_plots(results)
+    rows = -(-len(plots) // columns)
+    size = (5.6 * columns, 3.9 * rows + 0.3)
     figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=size, layout="constrained")
     for i, (plot, name) in enumerate(plots, 1):
-        plot(results, figure.add_subplot(rows, len(columns), i), of=name)
-    figure.suptitle(canvas.plain(textwrap.fill(results._panels().heading(), 60 * len(columns))))
+        plot(results, figure.add_subplot(rows, columns, i), of=name)
+    figure.suptitle(canvas.plain(textwrap.fill(results._panels().heading(), 60 * columns)))
     return figure

@@ -110,15 +110,17 @@ def latex(panels: Panels) -> str:
     return "\n\n".join([_for_latex(panels.heading()), *tables, *map(_for_latex, panels.notes())]) + "\n"
 
 
-def page(panels: Panels) -> str:
+def html_table(panel: Panel) -> str:
     def row(tag: str, label: str, pairs: Sequence[tuple[str, str]]) -> str:
         cells = "".join(f"<{tag}>{html.escape(top)}<br>{html.escape(bottom)}</{tag}>" for top, bottom in pairs)
         return f"<tr><th>{html.escape(label)}</th>{cells}</tr>"
 
-    parts = [f"<p>{html.escape(panels.heading())}</p>"]
-    for panel in panels:
-        body = "".join(row("td", label, cells) for label, cells in zip(panel.labels, panel.cells))
-        head = f"<caption>{html.escape(panel.title)}</caption><thead>{row('th', panel.corner, panel.headings)}</thead>"
-        parts.append(f"<table>{head}<tbody>{body}</tbody></table>")
-    notes = "<br>".join(map(html.escape, panels.notes()))
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}<p>{notes}</p></div>'
+    body = "".join(row("td", label, cells) for label, cells in zip(panel.labels, panel.cells))
+    head = f"<caption>{html.escape(panel.title)}</caption><thead>{row('th', panel.corner, panel.headings)}</thead>"
+    return f"<table>{head}<tbody>{body}</tbody></table>"
+
+
+def page(panels: Panels) -> str:
+    tables, notes = "".join(map(html_table, panels)), "<br>".join(map(html.escape, panels.notes()))
+    heading = html.escape(panels.heading())
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{heading}</p>{tables}<p>{notes}</p></div>'

@@ -1,0 +1,70 @@
+"""The steps of each command that other processes can compile ahead of it; see `first_use`.
+
+They begin with the models' own code, which needs no kernel that the command is compiling at that moment.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+from fastmix.extras import require
+from fastmix.inference.answers import Answers
+from fastmix.inference.checks.comparison import USUAL_MODELS
+from fastmix.inference.likelihoods import climbing_model
+from fastmix.models.model import Model, as_model
+from fastmix.quantities import MeanLife, Quantile
+from fastmix.study.definition import define
+from fastmix.study.study import Study
+
+if TYPE_CHECKING:
+    from fastmix.cli.fit_request import FitRequest
+    from fastmix.data.lifedata import LifeData
+
+Steps = Iterator[Callable[[], Any]]
+#: More rows take longer to send and to fit than a rehearsal saves.
+_MOST_ROWS = 20_000
+
+
+def _own_code(model: Model) -> None:
+    climbing_model(model, simple=len(model.components) == 1)
+
+
+def _fonts() -> None:
+    """At its first import, matplotlib lists the machine's fonts and keeps the list."""
+    require("matplotlib.font_manager", "plot", "Plotting")
+
+
+def study_steps(source: str, plots: bool) -> Steps:
+    """Each method runs alone, on one batch of the first cell."""
+    from fastmix.study import running
+
+    whole = define(vars(Study.load(source)))
+    tiny = replace(whole, truths=whole.truths[:1], schemes=whole.schemes[:1], replications=8)
+    if {str(method) for method in whole.methods} != {"exact"}:
+        yield partial(_own_code, whole.model)
+    for method in reversed(whole.methods):
+        yield partial(running.run, replace(tiny, methods=(method,)), 1, None, None, False, False)
+    yield from [_fonts] * plots
+
+
+def _fit_steps(request: FitRequest, data: LifeData | None, plots: bool, goodness: bool) -> Steps:
+    models: Sequence[Model] = request.models or [as_model(text) for text in USUAL_MODELS]
+    yield from (partial(_own_code, model) for model in reversed(models) if not model._covariates)
+    yield from [_fonts] * plots
+    if data is None:
+        return
+    # Any one family stands for the best of a comparison, since most of the code is the same for all.
+    one = request if len(models) == 1 else replace(request, models=[as_model("Weibull()")])
+    answered = cache(partial(one.answer, data if len(models) == 1 else data.unlabelled()))
+    if goodness:
+        yield lambda: answered()[0].goodness_of_fit(resamples=8)
+    if plots:
+        yield lambda: Answers(answered()[0], request.level, request.kind, [Quantile(0.1), MeanLife()]).table
+    yield answered
+
+
+def fit_rehearsal(request: FitRequest, data: LifeData, plots: bool, goodness: bool) -> Callable[[], Steps]:
+    return partial(_fit_steps, request, data if len(data.time) <= _MOST_ROWS else None, plots, goodness)
