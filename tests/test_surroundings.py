@@ -77,9 +77,11 @@ def test_a_child_forked_while_another_thread_compiles_can_compile(tmp_path):
     assert result.stdout == "-6.0\n0\n", result.stderr
 
 
-def test_with_the_compiler_switched_off_the_error_says_so():
-    result = python("-m", "fastmix", "study", "power-function", NUMBA_DISABLE_JIT="1")
-    assert result.returncode == 2 and result.stderr.endswith("Unset NUMBA_DISABLE_JIT.\n")
+def test_with_the_compiler_switched_off_the_error_says_so(tmp_path):
+    (tmp_path / "hours.csv").write_text("hours\n1\n2\n4\n")
+    for command in (["fit", tmp_path / "hours.csv"], ["study", "power-function"]):
+        result = python("-m", "fastmix", *command, NUMBA_DISABLE_JIT="1")
+        assert result.returncode == 2 and result.stderr.endswith("Unset NUMBA_DISABLE_JIT.\n")
 
 
 @pytest.mark.parametrize(

@@ -48,12 +48,12 @@ def counting_compilations() -> contextlib.AbstractContextManager[None]:
     def one_more() -> None:
         nonlocal count, began, said
         now = time.monotonic()
-        if count == 0:
+        count += 1
+        if count == 1:
             began = said = now
         elif now - said > _REPORT_SECONDS:
             said = now
-            say(f"  compiling: {count} functions in {now - began:.0f} s")
-        count += 1
+            say(f"  compiling function {count}, after {now - began:.0f} s")
 
     return _listening(one_more)
 
