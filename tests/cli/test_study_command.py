@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -25,6 +27,30 @@ def test_the_demo_fits_a_terminal_and_writes_its_files(tmp_path):
     assert run(tmp_path / "out").stdout == result.stdout
 
 
+def test_with_a_report_the_demo_ends_in_one_screen(tmp_path):
+    words = "inverse-chen-hybrid", "--replications", 20, "--out", tmp_path / "o", "--report", tmp_path / "o" / "r.html"
+    lines = run(*words).stdout.replace(str(tmp_path), "").splitlines()
+    assert len(lines) <= 24 and max(map(len, lines)) <= 80
+    summary = pd.read_csv(tmp_path / "o" / "summary.csv").query("scheme == 'HybridII(30, 20, 3.0)' and method == 'mle'")
+    printed, ours = next(line for line in lines if line.startswith("lam2, MLE")).split()[2:4]
+    assert printed == "2.125" and float(ours) == pytest.approx(summary["mean"].iloc[1], abs=0.05)
+    assert any(line.startswith("440 data sets took") for line in lines)
+    page = (tmp_path / "o" / "r.html").read_text("utf-8")
+    assert (page.count("<img"), page.count("<caption>"), page.count("<th>50,45,6</th>")) == (9, 9, 9)
+    assert all(link.startswith(("#", "data:")) for link in re.findall('(?:src|href)="([^"]*)', page))
+
+
+def test_a_report_keeps_a_users_words_as_text_and_says_what_was_not_run_again(tmp_path):
+    (tmp_path / "a&b.toml").write_text(
+        'model = "Exponential()"\ntruth = {rate = 2}\nschemes = ["Complete(9)"]\nmethods = ["exact"]\n'
+        'priors = {"<script>$" = "jeffreys"}\n'
+    )
+    words = tmp_path / "a&b.toml", "--out", tmp_path, "--report", tmp_path / "r.html"
+    assert "1,000 data sets took" in run(*words).stdout and "All 1,000 data sets were kept" in run(*words).stdout
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "<script" not in page and "&lt;script&gt;$" in page and "<h1>a&amp;b.toml</h1>" in page
+
+
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_template_is_a_study_file(name, tmp_path):
     (tmp_path / "s.toml").write_text(run("--template", name).stdout)
@@ -40,6 +66,7 @@ def test_a_template_is_a_study_file(name, tmp_path):
         (["power-function", "--replications", "0"], "1 or more"),
         (["power-function", "--threads", "0"], "1 or more"),
         (["power-function", "--export", "t.doc"], ".tex"),
+        (["power-function", "--report", "t.pdf"], ".html"),
         (["power-function", "--keep-estimates"], "--out"),
         (["power-function", "--out", __file__], "Cannot use the folder"),
     ],
