@@ -178,7 +178,7 @@ class _Reader:
             raise ModelError(unknown(self.what, name, self.names))
         make, self.names = self.names[name], {**self.names, **self.inner_names}
         values = [self.value(argument) for argument in arguments]
-        pairs = []
+        pairs: list[tuple[str, Any]] = []
         for keyword in keywords:
             value = self.value(keyword.value)
             pairs += [(keyword.arg, value)] if keyword.arg else value.items()
