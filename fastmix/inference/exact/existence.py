@@ -22,6 +22,7 @@ from fastmix_kernels.runtime.lanes import WIDTH
 
 # How far a log rate or a logit goes down, or a logit up; and how far a log rate goes up.
 _DOWN, _UP = np.array([100.0, 200.0]), np.array([14.0, 16.0])
+_ROUGHLY = 4.0
 
 
 def tilts(questions: Questions) -> tuple[Floats, Floats]:
@@ -73,7 +74,7 @@ def _log_density(posteriors: Factored, u: Floats) -> Floats:
 
 def _far_out(posteriors: Factored, quantity: Quantity) -> tuple[Floats, Floats]:
     """Return [n, rays × 2] twice: the log density and the quantity's value, at a near and a far point of each ray."""
-    size, n = len(posteriors.owner), len(posteriors)
+    size = len(posteriors.owner)
     is_rate = np.arange(size) < posteriors.model._sticks
     if size <= 5:
         ways = np.array([way for way in itertools.product((-1, 0, 1), repeat=size) if any(way)])
@@ -81,10 +82,12 @@ def _far_out(posteriors: Factored, quantity: Quantity) -> tuple[Floats, Floats]:
         ways = np.concatenate([sign * np.vstack([np.eye(size), is_rate]) for sign in (-1, 1)])
     steps = ways.T[:, :, None] * np.where((ways > 0) & is_rate, 1, 0).T[:, :, None].choose([_DOWN, _UP])
     centre = np.where(is_rate, np.log(posteriors.limits[0] / np.where(is_rate, posteriors.limits[1], 1)), 0)
+    # A rough centre serves, so that most data sets share their points.
+    centre, own = np.unique(_ROUGHLY * np.round(centre / _ROUGHLY), axis=0, return_inverse=True)
     u = centre.T[:, :, None] + steps.reshape(size, 1, -1)
-    density = _log_density(posteriors, u)
     values = values_of(posteriors.model, quantity, to_lanes(u.reshape(size, -1)))
-    return density, values.ravel()[: density.size].reshape(n, -1)
+    values = values.ravel()[: u[0].size].reshape(len(centre), -1)
+    return _log_density(posteriors, u[:, own.ravel()]), values[own.ravel()]
 
 
 @np.errstate(all="ignore")

@@ -13,13 +13,16 @@ from fastmix.inference.exact.sobol import Sobol
 from fastmix.inference.quadrature.answers import answer
 from fastmix.inference.quadrature.lattices import MAX_AXES, Densities, Lattices, depth_for, modes_from
 from fastmix.inference.quadrature.rules import WANTED, Accuracy, Nodes, Rule
-from fastmix.quantities import Estimand
+from fastmix.quantities import Estimand, Hazard, Quantile, Reliability, ReversedHazard, target
 from fastmix.questions import Question, log_moments, moments, packed
-from fastmix_kernels.exact import density
+from fastmix_kernels.exact import density, quantities
+from fastmix_kernels.exact.memo import memo_for
 from fastmix_kernels.exact.statistics import FIXED, REVERSED
 from fastmix_kernels.maths.questions import EXPONENTIAL, Questions
 from fastmix_kernels.quadrature.modes import Modes
 from fastmix_kernels.runtime.arrays import Floats
+from fastmix_kernels.runtime.lanes import WIDTH
+from fastmix_kernels.runtime.slots import CUMULATIVE, DENSITY, SURVIVAL
 
 # Sobol points converge slowly. They aim no higher than the first, and are refused past the second.
 _SOBOL_GOAL, _SOBOL_BAR = 1e-6, 2e-3
@@ -29,8 +32,26 @@ _FAR = 3.0
 
 
 class _ExactLattices(Lattices):
+    #: An exact posterior has no funnels, so its imbalances need less of a margin.
+    power, least_part, first_step = 2.0, 0.02, 0.88
+
     def values(self, nodes: Nodes, estimand: Estimand) -> Floats:
-        return values_of(self.model, estimand, nodes.u)
+        model, n, u = self.model, len(self.model.components), nodes.u
+        if n == 1 or not model._plain or not isinstance(estimand, Reliability | Hazard | ReversedHazard | Quantile):
+            return values_of(model, estimand, u)
+        out, memo, aim = np.empty((len(u), WIDTH)), memo_for(2 * n - 1, 3), target(model, estimand)
+        if isinstance(estimand, Quantile):
+            # A secant's error is about its last step to the power 1.6.
+            tolerance = 0.1 * self.accuracy.goal**0.7
+            first = np.nan_to_num(values_of(model, estimand, u[nodes.masses.edges[:-1]])[:, 0], posinf=0)
+            quantities.quantile_values(
+                model._packed(CUMULATIVE), aim, memo, nodes.masses.edges, first, tolerance, u, out
+            )
+        else:
+            quantities.values_at_time(model._packed(DENSITY, SURVIVAL), aim, memo, u, out)
+        if len(left := np.flatnonzero(np.isnan(out @ np.ones(WIDTH)))):
+            out[left] = values_of(model, estimand, u[left])
+        return out
 
 
 def _starts(posteriors: Factored) -> Floats:
@@ -52,8 +73,13 @@ class Joint:
 
     def __init__(self, posteriors: Factored, accuracy: Accuracy) -> None:
         self._posteriors, self._accuracy, self._size = posteriors, accuracy, len(posteriors.owner)
-        arrays = density.Factors(posteriors.factors, posteriors.shared, posteriors.own, posteriors.h)
-        self._densities = Densities(arrays, density.find_modes, density.lay, posteriors.shared.shape[1])
+
+    @cached_property
+    def _densities(self) -> Densities:
+        posteriors, (n, times) = self._posteriors, self._posteriors.h.shape[1:]
+        room = memo_for(2 * n - 1, 1 + times), np.empty((times, WIDTH))
+        arrays = density.Factors(posteriors.factors, posteriors.shared, posteriors.own, posteriors.h, *room)
+        return Densities(arrays, density.find_modes, density.lay, 1 + times // 8)
 
     @cached_property
     def _modes(self) -> Modes:

@@ -1,4 +1,4 @@
-"""Setting up the kernels that take expectations for eight data sets at a time."""
+"""Setting up the kernels that answer for eight data sets at a time."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,13 @@ from fastmix.models.model import Model
 from fastmix.quantities import Estimand, Reliability
 from fastmix.questions import Question, moments, packed
 from fastmix_kernels.exact.batches import answer_batches
+from fastmix_kernels.exact.intervals import Cuts
 from fastmix_kernels.exact.means import ASKED, FIRST, MAX_NODES, MAX_SURVIVORS, MAX_WEIGHT_SLOPE, N_MEANS, Plan, Work
 from fastmix_kernels.exact.progressive import MAX_REMOVED, answer_progressive
 from fastmix_kernels.exact.reliability import Reliabilities
 from fastmix_kernels.likelihood.records import SURVIVORS, Block
 from fastmix_kernels.maths.questions import EXPONENTIAL, MEDIAN
+from fastmix_kernels.quadrature.curves import empty_curve
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.lanes import WIDTH
 from fastmix_kernels.runtime.slots import CUMULATIVE
@@ -56,6 +58,14 @@ def _reliabilities(
     return Reliabilities(questions.index(moments()), np.array(list(times)), np.log(list(times.values())), *room)
 
 
+def _cuts(questions: tuple[Question, ...]) -> Cuts | None:
+    if not (rows := [row for row, question in enumerate(questions) if question.kind >= MEDIAN]):
+        return None
+    return Cuts(
+        packed([questions[row] for row in rows]), np.array(rows), empty_curve(MAX_NODES), *_aligned([(2, MAX_NODES)])
+    )
+
+
 def answer(
     model: Model,
     prior: JointPrior,
@@ -66,16 +76,17 @@ def answer(
 ) -> None:
     """Fill in those of a `Solution`'s answers that the kernels can vouch for."""
     plan, n = _plan(model, prior, questions, estimands), len(model.components)
-    if not (count := len(plan.asked)):
+    count, cuts = len(plan.asked), _cuts(questions)
+    if not (count or cuts):
         return
     shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, FIRST + 1), (count + 2, MAX_NODES), (count + N_MEANS,))
     packed_model, work = model._packed(CUMULATIVE), Work(*_aligned(shapes))
     times = block.lengths[:, SURVIVORS].sum(axis=1) * (not model._competing)
     if n == 1 or times.min() <= 1:
-        answer_batches(packed_model, block, plan, work, _reliabilities(model, questions, estimands), out)
+        answer_batches(packed_model, block, plan, work, _reliabilities(model, questions, estimands), cuts, out)
     if n == 2 and times.max() > 1:
-        sf = _aligned([(2, MAX_NODES, min(times.max(), MAX_REMOVED))])[0]
-        answer_progressive(packed_model, block, plan, work, sf, out)
+        sf = _aligned([(2, MAX_NODES, MAX_REMOVED + 1)])[0]
+        answer_progressive(packed_model, block, plan, work, sf, cuts, out)
 
 
 def _aligned(shapes: Sequence[tuple[int, ...]]) -> list[Floats]:

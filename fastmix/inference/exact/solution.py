@@ -1,6 +1,6 @@
 """The exact posteriors of a block. Each answer comes from the first of these that can give it accurately enough:
 
-1. the kernels that take eight data sets at a time, for expectations;
+1. the kernels that take eight data sets at a time, for the parameters and the moments of R(t);
 2. a table of one parameter's marginal posterior;
 3. nodes over the whole posterior.
 
@@ -39,14 +39,14 @@ from fastmix_kernels.runtime.lanes import WIDTH
 
 
 class Tolerances(NamedTuple):
-    quick: bool  # whether the first kernels are accurate enough: about 1e-10 in an estimate, and 1e-5 in a risk
+    quick: bool  # whether the first kernels suffice: 1e-10 in an expectation, 1e-5 in its spread, 1e-4 in a quantile
     tables: Accuracy
     joint: Accuracy
 
 
 ALONE = Tolerances(False, Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(1e-8, 1e-4, 1e-8, 1e-5, 3e-3))
 # A study's own Monte Carlo error is far larger than these.
-IN_STUDY = Tolerances(True, Accuracy(3e-9, 3e-9, 1e-6, 1e-6, 1e-6), Accuracy(2e-4, 3e-4, 2e-3, 2e-3, 3e-3, 2**17))
+IN_STUDY = Tolerances(True, Accuracy(3e-9, 3e-9, 1e-6, 1e-6, 1e-6), Accuracy(2e-4, 3e-4, 1.5e-3, 1e-3, 3e-3, 2**17))
 
 
 class Exact(Solution):

@@ -10,7 +10,7 @@ from fastmix.inference.stopping import checkpoint
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, range_of
 from fastmix_kernels.maths.questions import MEDIAN, Questions
-from fastmix_kernels.quadrature.curves import Curve
+from fastmix_kernels.quadrature.curves import empty_curve
 from fastmix_kernels.quadrature.expectations import POSITIVE, PROBABILITY, REAL, Findings, expect
 from fastmix_kernels.quadrature.prediction import QUANTILE, Futures, predict
 from fastmix_kernels.quadrature.smoothing import MAX_PIECES, cut_smoothed
@@ -24,6 +24,8 @@ from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 _PARTS = np.array([1.0, 0.05])
 # Nodes with less mass than this may lack a value.
 _NEGLIGIBLE = 1e-13
+# With this much of an integral at the rim, its imbalances come from being cut off there, and finer steps are no cure.
+_CUT_OFF = 0.02
 # In place of an axis, for a quantile that rests on them all.
 _SMOOTHED = -1
 
@@ -41,10 +43,6 @@ def _values(rule: Rule, nodes: Nodes, estimand: Estimand) -> Floats:
     return values
 
 
-def _curve(pieces: int) -> Curve:
-    return Curve(*np.empty((2, pieces, WIDTH)), *np.empty((4, pieces + 1)))
-
-
 def _attempt(
     rule: Rule, nodes: Nodes, estimand: Estimand, questions: Questions, found: Findings, axes: Integers
 ) -> None:
@@ -54,10 +52,20 @@ def _attempt(
     expect(masses, values, scale, questions, room, found)
     if found.wanted.any() and (along := rule.axis(estimand)):
         axes[found.wanted], size = along[0], int(np.ptp(along[1].first[: len(values)])) + 3 * WIDTH
-        cut_marginals(masses, along[1], values, scale, questions, np.empty((2, size)), _curve(size), found)
+        cut_marginals(masses, along[1], values, scale, questions, np.empty((2, size)), empty_curve(size), found)
     if found.wanted.any():
         axes[found.wanted] = _SMOOTHED
-        cut_smoothed(masses, rule.terms(nodes), values, scale, questions, room, _curve(MAX_PIECES), found)
+        cut_smoothed(
+            masses,
+            rule.terms(nodes),
+            values,
+            scale,
+            questions,
+            room,
+            empty_curve(MAX_PIECES),
+            empty_curve(MAX_PIECES),
+            found,
+        )
 
 
 def _integration_errors(rule: Rule, nodes: Nodes, found: Findings) -> Floats:
@@ -94,6 +102,7 @@ def _round(
     pending[:, nodes.chosen] = wanted = wanted & ((error > goal) | (excess > 1)[..., None])
     if not wanted.any():
         return np.zeros(len(nodes.chosen), bool)
+    errors[..., :-1] *= errors[..., -1:] < _CUT_OFF
     worst = np.where(wanted[..., None], errors * (accuracy.goal / goal)[..., None], 0).max(axis=(0, 2, 3))
     along = wanted.any(axis=3)[..., None] & ((axes[..., None] == np.arange(rule.axes)) | (axes == _SMOOTHED)[..., None])
     return rule.refine(nodes, worst, np.where(along, excess[..., None], 0).max(axis=(0, 2)))
@@ -102,11 +111,14 @@ def _round(
 @np.errstate(all="ignore")
 def answer(rule: Rule, estimands: Sequence[Estimand], questions: Questions, out: Floats) -> None:
     """Replace each WANTED of `out` [estimands, n, questions, 2] by its answer, if the rule can give one."""
-    pending = out == WANTED
+    rows = [e for e, own in enumerate(out) if (own == WANTED).any()]
+    asked, found = [estimands[e] for e in rows], out[rows]
+    pending = found == WANTED
     chosen = np.flatnonzero(pending.any(axis=(0, 2, 3)))
     while len(chosen):
-        going = [nodes.chosen[_round(rule, nodes, estimands, questions, pending, out)] for nodes in rule.lay(chosen)]
+        going = [nodes.chosen[_round(rule, nodes, asked, questions, pending, found)] for nodes in rule.lay(chosen)]
         chosen = np.concatenate([chosen[:0], *going])
+    out[rows] = found
 
 
 @np.errstate(all="ignore")

@@ -8,8 +8,8 @@ from fastmix_kernels.quadrature.lattice import Frames
 from fastmix_kernels.quadrature.modes import Modes
 from fastmix_kernels.runtime.arrays import Floats
 
-# The first step, and the distance at which the steps begin to grow, in conditional standard deviations.
-_STEP, _REACH = 0.8, 4.0
+# The distance at which the steps begin to grow, in conditional standard deviations.
+_REACH = 4.0
 # A density in the log of a parameter can turn within this distance, however flat it is at its mode.
 _WIDEST = 0.6
 # Axes along the coordinates give each parameter a table. They are sheared only if that saves this factor in nodes.
@@ -29,7 +29,7 @@ def _shear_ridges(precision: Floats, single: np.ndarray, shear: Floats, seeds: F
 
 
 @np.errstate(all="ignore")
-def frames_about(modes: Modes, goal: float, depth: float, gamma: Floats) -> Frames:
+def frames_about(modes: Modes, goal: float, step: float, depth: float, gamma: Floats) -> Frames:
     """Return the first lattices. A posterior without a mode has no seeds.
 
     The steps resolve each mode whose mass could matter to the `goal`, and the centre is where the density is sharpest.
@@ -45,4 +45,4 @@ def frames_about(modes: Modes, goal: float, depth: float, gamma: Floats) -> Fram
     seeds, shear = reach[:, None] * np.arcsinh(x / reach[:, None]), scale[:, :, None] * np.eye(scale.shape[1])
     highest = np.nan_to_num(modes.precision[np.arange(len(z)), modes.height.argmax(axis=1)])
     _shear_ridges(highest, (reach == _REACH).all(axis=1), shear, seeds)
-    return Frames(centre, shear, reach, np.full(centre.shape, _STEP), np.full(len(z), depth), seeds, gamma)
+    return Frames(centre, shear, reach, np.full(centre.shape, step), np.full(len(z), depth), seeds, gamma)

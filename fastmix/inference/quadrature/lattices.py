@@ -22,11 +22,8 @@ from fastmix_kernels.runtime.lanes import WIDTH
 
 #: The most axes of a lattice.
 MAX_AXES = 5
-# The trapezoid rule's error is about the square of its imbalance, and the power 1.5 leaves a margin. But a faint
-# feature may be resolved less well than the bulk, so the error is taken to be at least this part of the imbalance.
-_LEAST_PART = 0.05
 # The cells laid at a time: a few megabytes. And the most cells times rows of one lattice: a few seconds.
-_USUAL_CELLS, _MOST_WORK = 2**13, 3e8
+_USUAL_CELLS, _MOST_WORK = 2**14, 3e8
 # Masses underflow past this depth.
 _DEEPEST = 600.0
 
@@ -72,20 +69,31 @@ def depth_for(accuracy: Accuracy, size: int, questions: Questions | None = None)
     """Return how far below its top a normal density in `size` dimensions must be followed."""
     levels = () if questions is None else questions.constant[questions.kind >= EQUAL_TAILED]
     tail = accuracy.table_goal * (1 - max(levels)) if len(levels) else 1.0
-    return size + 1.5 - math.log(min(accuracy.goal, tail))
+    return size - math.log(min(accuracy.goal, tail / 3))
 
 
 class Lattices(Rule):
-    """With `rough`, the integrands have steps, and an error is no less than its imbalance."""
+    """A lattice for each of n densities, about its modes."""
 
-    def __init__(
-        self, model: Model, accuracy: Accuracy, densities: Densities, modes: Modes, depth: float, rough: bool = False
-    ) -> None:
+    #: The trapezoid rule's error is about the square of its imbalance, and this power leaves a margin. But a faint
+    #: feature may be resolved less well than the bulk, so the error is taken to be at least a part of the imbalance.
+    power, least_part = 1.5, 0.1
+    #: In conditional standard deviations: the longest at which most posteriors of a study need no second lattice.
+    first_step = 0.8
+
+    def __init__(self, model: Model, accuracy: Accuracy, densities: Densities, modes: Modes, depth: float) -> None:
         super().__init__(model, accuracy)
-        self._densities, self._least_part, self.axes = densities, 1.0 if rough else _LEAST_PART, modes.z.shape[2]
+        self._densities, self.axes = densities, modes.z.shape[2]
         self._box, self._waves, self._crosses = _box(modes.z.shape[2], densities.collapsed)
         gamma = np.zeros(len(modes.z)) if densities.gamma is None else densities.gamma
-        self._frames, self._cliff = frames_about(modes, accuracy.goal, depth, gamma), np.zeros(len(modes.z))
+        self._frames, self._cliff = (
+            frames_about(modes, accuracy.goal, self.first_step, depth, gamma),
+            np.zeros(len(modes.z)),
+        )
+        if (c := densities.collapsed) >= 0:
+            # The density is taken where the collapsed position is 0, whatever rounding the search has left there.
+            scale, shear = self._frames.shear[:, c, c].copy(), self._frames.shear
+            self._frames.centre[:, c], shear[:, c], shear[:, :, c], shear[:, c, c] = 0.0, 0.0, 0.0, scale
         self._most = int(min(accuracy.most_cells, max(_MOST_WORK / densities.rows, _USUAL_CELLS)))
         self._expected = np.zeros(len(modes.z))
 
@@ -126,21 +134,21 @@ class Lattices(Rule):
 
     def errors(self, nodes: Nodes, imbalances: Floats) -> Floats:
         """A density that drops to nothing, as where a family overflows, has lost about what stands at that cliff."""
-        errors = imbalances * np.maximum(np.sqrt(imbalances), self._least_part)
+        errors = imbalances * np.maximum(imbalances ** (self.power - 1), self.least_part)
         errors[..., -1] = imbalances[..., -1] + self._cliff[nodes.chosen].reshape(-1, *[1] * (errors.ndim - 2))
         return errors
 
     def refine(self, nodes: Nodes, errors: Floats, quantile_excess: Floats) -> Flags:
         """Take the log of an imbalance to fall with the step's reciprocal, and that of the rim with the depth."""
         goal, frames, chosen = self.accuracy.goal, self._frames, nodes.chosen
-        waves, missed = errors[:, :-1] / self._least_part, quantile_excess.max(axis=1) > 1
-        needed = np.clip(1.1 * math.log(goal / self._least_part) / np.log(np.minimum(waves, 0.5)), 1.0, 2.5)
+        waves, missed = errors[:, :-1] / self.least_part, quantile_excess.max(axis=1) > 1
+        needed = np.clip(1.1 * math.log(goal / self.least_part) / np.log(np.minimum(waves, 0.5)), 1.0, 2.5)
         needed = np.where(errors[:, :-1] > goal, np.maximum(needed, 1.25), needed)
         finer = np.where(self._crosses, needed[:, :, None], 1).max(axis=1)
         finer = np.maximum(finer, np.where(quantile_excess > 1, np.clip(1.15 * quantile_excess**0.17, 1.25, 2.5), 1))
         depth, rim = frames.depth[chosen], errors[:, -1]
         deeper = np.where(rim > goal, np.clip(1.1 * math.log(goal) / np.log(np.minimum(rim, 0.5)), 1.1, 3), 1)
-        deeper = np.minimum(np.maximum(deeper, np.where(missed, 1 + 1.5 / depth, 1)), _DEEPEST / depth)
+        deeper = np.minimum(np.maximum(deeper, np.where(missed, 1 + 2.5 / depth, 1)), _DEEPEST / depth)
         # Where all that would take too many cells, take as much of it as fits, if that is still worth having.
         growth, cells = finer.prod(axis=1) * deeper ** (0.4 * finer.shape[1]), np.diff(nodes.masses.edges)
         share = np.minimum(np.log(0.55 * self._most / cells) / np.log(growth), 1)

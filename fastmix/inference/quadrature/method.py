@@ -1,9 +1,11 @@
 """The method "quadrature", for one data set and in a study."""
 
+from collections.abc import Sequence
+
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import NoEstimateError
+from fastmix.errors import FastmixError, NoEstimateError
 from fastmix.inference.blocks import labelled, pack
-from fastmix.inference.checks.moments import exponential_caveat
+from fastmix.inference.checks.moments import Moments
 from fastmix.inference.checks.propriety import refuse_improper
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.estimator import BayesEstimator, Context, Request
@@ -15,12 +17,13 @@ from fastmix.inference.quadrature.solution import Quadrature, check_size
 from fastmix.inference.solution import Solution
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand
-from fastmix.questions import Question
+from fastmix.questions import Question, mle
 from fastmix_kernels.likelihood.records import Block
+from fastmix_kernels.runtime import reasons
 
 _ALONE = Accuracy(goal=1e-7, bar=1e-6, table_goal=1e-5, smoothed_goal=3e-5, quantile_bar=1e-4, most_cells=2**19)
 # A study's own Monte Carlo error is far larger than these.
-_IN_STUDY = Accuracy(goal=2e-4, bar=3e-4, table_goal=2e-3, smoothed_goal=2e-3, quantile_bar=3e-3, most_cells=2**17)
+_IN_STUDY = Accuracy(goal=2e-4, bar=3e-4, table_goal=1.5e-3, smoothed_goal=1e-3, quantile_bar=3e-3, most_cells=2**17)
 
 
 class QuadraturePosterior(Posterior):
@@ -35,8 +38,8 @@ class QuadraturePosterior(Posterior):
         super().__init__(model, data, prior)
         check_size(model)
         pooled = pack(model, data)
-        refuse_improper(Tails(model, prior, pooled))
-        tails = Tails(model, prior, pack(model, data, pooled=False))
+        refuse_improper(closely := Tails(model, prior, pooled))
+        self._moments, tails = Moments(closely), Tails(model, prior, pack(model, data, pooled=False))
         self._solution = solution = Quadrature(tails, 1, alike(model, labelled(pooled), prior), _ALONE)
         if solution.status[0] >= 0:
             raise NoEstimateError(
@@ -44,8 +47,15 @@ class QuadraturePosterior(Posterior):
                 "the unit of the times."
             )
 
+    def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
+        """Where a rule does not converge, the cause may be that there is nothing to converge to."""
+        infinite = any(
+            question != mle() and self._moments.diverges(question, estimand)["risk" in what] for question in needs
+        )
+        return super()._refusal(reasons.NO_MOMENT if infinite else code, needs, estimand, what)
+
     def _caveat(self, question: Question, estimand: Estimand, part: int) -> str | None:
-        return exponential_caveat(self.model, self._prior, question, estimand)
+        return self._moments.caveat(question, estimand, part)
 
 
 class QuadratureEstimator(BayesEstimator):

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,9 +38,16 @@ def check_size(model: Model) -> None:
 
 
 class _Relabelled(Lattices):
-    """Lattices at whose every node the members of `groups` are then put in order."""
+    """Lattices at whose every node the members of `groups` are then put in order.
 
-    groups: Groups = ()
+    That gives the integrands steps, so an error is no less than its imbalance.
+    """
+
+    least_part = 1.0
+
+    def __init__(self, groups: Groups, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.groups = groups
 
     def lay(self, chosen: Integers) -> Iterator[Nodes]:
         for nodes in super().lay(chosen):
@@ -68,10 +76,9 @@ class Quadrature(Solution):
         return rough
 
     def _rule(self, questions: Questions | None, ordered: bool) -> Lattices:
-        depth, groups = depth_for(self._accuracy, len(self.model.parameters), questions), self._unchained * ordered
-        rule = _Relabelled(self.model, self._accuracy, self._densities, self._modes, depth, rough=bool(groups))
-        rule.groups = groups
-        return rule
+        depth = depth_for(self._accuracy, len(self.model.parameters), questions)
+        arguments = self.model, self._accuracy, self._densities, self._modes, depth
+        return _Relabelled(self._unchained, *arguments) if ordered and self._unchained else Lattices(*arguments)
 
     def answers(self, questions: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
         start = np.where(self.status < 0, WANTED, reasons.refusals(self.status)).reshape(-1, 1, 1, WIDTH)

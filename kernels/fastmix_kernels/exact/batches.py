@@ -7,6 +7,7 @@ whole mass, and its answers are left to the general kernels.
 import math
 
 from fastmix_kernels.exact.answers import store_answers
+from fastmix_kernels.exact.intervals import Cuts, cut_rate, cut_weight
 from fastmix_kernels.exact.means import (
     MASS,
     MAX_SURVIVORS,
@@ -114,7 +115,7 @@ def _latest_h(model: Model, j: int, origin: Vectors, times: Reliabilities) -> La
 
 @kernel
 def answer_batches(
-    model: Model, block: Block, plan: Plan, work: Work, times: Reliabilities | None, out: Vectors
+    model: Model, block: Block, plan: Plan, work: Work, times: Reliabilities | None, cuts: Cuts | None, out: Vectors
 ) -> None:
     """Fill in what it can of `out` [2, batches, questions, estimands, 8]."""
     components, origin, sizes = len(model.components), zeros(len(model.domain) + 1), integers(len(plan.prior))
@@ -155,6 +156,10 @@ def answer_batches(
                 _weigh_nodes(work, j, sizes[j], n, whole)
                 rate_means(plan, work, j, sizes[j])
                 store_answers(plan, work.means, work.own[j, A], work.own[j, B], out, batch, rate)
+                if cuts is not None:
+                    cut_rate(plan, work, cuts, j, sizes[j], out, batch, rate)
             if model.sticks + j < len(model.domain):
                 weight_means(plan, work, j, n, whole, concentration)
                 store_answers(plan, work.means, work.own[j, C], splat(math.inf), out, batch, model.sticks + j)
+                if cuts is not None:
+                    cut_weight(plan, work, cuts, j, n, concentration, out, batch, model.sticks + j)

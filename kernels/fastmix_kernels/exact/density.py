@@ -7,88 +7,95 @@ import math
 from typing import Any, NamedTuple
 
 from fastmix_kernels.exact.marginals import log_survival
+from fastmix_kernels.exact.memo import FIRST, Memo, look_up, stick
 from fastmix_kernels.exact.statistics import FIXED, REVERSED
-from fastmix_kernels.maths.elementary import exp, expm1, log, sigmoid, sigmoid_complement, softplus
+from fastmix_kernels.maths.elementary import exp, expm1, log, logaddexp
 from fastmix_kernels.quadrature.lattice import lattice_layer
 from fastmix_kernels.quadrature.modes import mode_finder
 from fastmix_kernels.runtime.arrays import Floats
 from fastmix_kernels.runtime.compiler import inline, inner
-from fastmix_kernels.runtime.lanes import Lanes, maximum, minimum, some, splat, where
-from fastmix_kernels.runtime.vectors import Vectors, scratch
+from fastmix_kernels.runtime.lanes import Lanes, maximum, some, splat, where
+from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
 
 # A logarithm costs as much as twenty products, so the survivors' factors are multiplied until they fall below this.
-_SMALL = 1e-100
+# A single factor below it is taken in logs throughout.
+_SMALL = 1e-70
 # A factor with a higher power than this takes a logarithm of its own.
 _FEW = 3
 
 
 class Factors(NamedTuple):
-    """The arrays of `Factored`."""
+    """The arrays of `Factored`, and room."""
 
     factors: Any  # [n, K] of FACTOR
     shared: Floats  # [n, times]
     own: Floats  # [n, K, times]
     h: Floats  # [n, K, times]
-
-
-@inline
-def _mixed(posteriors: Factors, i: int, row: int, rate: Vectors, weight: Vectors) -> tuple[Lanes, Lanes]:
-    """Return (e, f) with Σ_j p_j S_j = f exp(e) at one time, so that f does not underflow."""
-    factors, n = posteriors.factors[i], len(rate)
-    if n == 2 and factors[0].form != REVERSED and factors[1].form != REVERSED:
-        first, second = rate[0] * posteriors.h[i, 0, row], rate[1] * posteriors.h[i, 1, row]
-        ratio = exp(-abs(first - second))
-        mixed = where(first < second, weight[0] + weight[1] * ratio, weight[1] + weight[0] * ratio)
-        return -minimum(first, second), mixed
-    least, mixed = splat(math.inf), splat(0)
-    for j in range(n):
-        least = minimum(least, splat(0) if factors[j].form == REVERSED else rate[j] * posteriors.h[i, j, row])
-    for j in range(n):
-        z = rate[j] * posteriors.h[i, j, row]
-        mixed += weight[j] * (-expm1(-z) if factors[j].form == REVERSED else exp(least - z))
-    return -least, mixed
+    memo: Memo  # for each component, its own term and its S at each time; and then for each stick
+    mixed: Vectors  # [times, 8]
 
 
 @inner
-def exact_density(posteriors: Factors, i: int, z: Vectors, u: Vectors) -> Lanes:
-    factors = posteriors.factors[i]
-    rate, weight, height, position = scratch(len(factors)), scratch(len(factors)), splat(0), 0
-    u[:] = z
-    for j in range(len(factors)):
-        rate[j] = 1
-        if factors[j].form == FIXED:
-            continue
-        rate[j] = maximum(exp(z[position]), 1e-300)
-        height += factors[j].a * z[position] - factors[j].b * rate[j]
-        for row in range(posteriors.own.shape[2] if factors[j].form == REVERSED else 0):
-            if posteriors.own[i, j, row] != 0:
-                height += posteriors.own[i, j, row] * log_survival(z[position], posteriors.h[i, j, row], 1.0)
-        position += 1
-    left, log_left = splat(1), splat(0)
-    for j in range(len(factors)):
-        if position == len(z):
-            weight[j] = exp(factors[j].log_weight)
-        elif position + j < len(z):
-            logit = z[position + j]
-            weight[j], height = left * sigmoid(logit), height + factors[j].c * (log_left - softplus(-logit))
-            left, log_left = left * sigmoid_complement(logit), log_left - softplus(logit)
-        else:
-            weight[j], height = left, height + factors[j].c * log_left
-    product = splat(1)
+def _component(posteriors: Factors, i: int, j: int, log_rate: Lanes, out: Vectors) -> None:
+    """Store a component's own term of the log density, and its S at each time."""
+    factor, rate = posteriors.factors[i, j], maximum(exp(log_rate), 1e-300)
+    out[0] = splat(0) if factor.form == FIXED else factor.a * log_rate - factor.b * rate
     for row in range(posteriors.shared.shape[1]):
+        h, own = posteriors.h[i, j, row], posteriors.own[i, j, row]
+        out[1 + row] = -expm1(-h * rate) if factor.form == REVERSED else exp(-h * rate)
+        if own != 0:
+            out[0] += own * log_survival(log_rate, h, 1.0)
+
+
+@inner
+def _log_mixed(posteriors: Factors, i: int, row: int, log_rate: Vectors, log_weight: Vectors) -> Lanes:
+    """Return log Σ_j p_j S_j at one time, where the sum may underflow."""
+    mixed = splat(-math.inf)
+    for j in range(len(log_rate)):
+        backwards = 1.0 if posteriors.factors[i, j].form == REVERSED else 0.0
+        mixed = logaddexp(mixed, log_weight[j] + log_survival(log_rate[j], posteriors.h[i, j, row], backwards))
+    return mixed
+
+
+@inline
+def exact_density(posteriors: Factors, i: int, z: Vectors, u: Vectors) -> Lanes:
+    factors, mixed, n, sticks = posteriors.factors[i], posteriors.mixed, posteriors.factors.shape[1], 0
+    log_rate, log_weight, height, left, log_left = zeros(n), scratch(n), splat(0), splat(1), splat(0)
+    for j in range(n):
+        if factors[j].form != FIXED:
+            log_rate[j], sticks = z[sticks], sticks + 1
+    u[:], mixed[:] = z, 0
+    for j in range(n):
+        if sticks == len(z):
+            weight, log_weight[j] = splat(exp(factors[j].log_weight)), factors[j].log_weight
+        elif j < n - 1:
+            shares = stick(posteriors.memo, n + j, z[sticks + j])
+            weight, log_weight[j] = left * shares[0], log_left + shares[2]
+            left, log_left = left * shares[1], log_left + shares[3]
+        else:
+            weight, log_weight[j] = left, log_left
+        entry, new = look_up(posteriors.memo, j, i, log_rate[j])
+        if new:
+            _component(posteriors, i, j, log_rate[j], entry[FIRST:])
+        height += entry[FIRST] + factors[j].c * log_weight[j]
+        for row in range(len(mixed)):
+            mixed[row] += weight * entry[FIRST + 1 + row]
+    product, multiplied = splat(1), False
+    for row in range(len(mixed)):
         units = posteriors.shared[i, row]
         if units == 0:
             continue
-        exponent, mixed = _mixed(posteriors, i, row, rate, weight)
-        height += units * exponent
-        if units > _FEW or some(mixed < 1e-60):
-            height += units * log(maximum(mixed, 1e-300))
-            continue
-        for _ in range(int(units)):
-            product *= mixed
-        if some(product < _SMALL):
-            height, product = height + log(product), splat(1)
-    height += log(product)
+        if some(mixed[row] < _SMALL):
+            height += units * _log_mixed(posteriors, i, row, log_rate, log_weight)
+        elif units > _FEW:
+            height += units * log(mixed[row])
+        else:
+            for _ in range(int(units)):
+                product, multiplied = product * mixed[row], True
+            if some(product < _SMALL):
+                height, product = height + log(product), splat(1)
+    if multiplied:
+        height += log(product)
     return where(height < math.inf, height, -math.inf)
 
 

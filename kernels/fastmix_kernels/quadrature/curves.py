@@ -39,6 +39,10 @@ class Curve(NamedTuple):
     slip: Floats  # [pieces]: and in its z
 
 
+def empty_curve(pieces: int) -> Curve:
+    return Curve(*np.empty((2, pieces, WIDTH)), *np.empty((4, pieces + 1)))
+
+
 class End(NamedTuple):
     """A quantile. One of no `tail` is an end of the curve."""
 
@@ -50,7 +54,7 @@ class End(NamedTuple):
 
 
 @traced()
-def _theta(z: Lanes, scale: Lanes) -> Lanes:
+def theta(z: Lanes, scale: Lanes) -> Lanes:
     return where(scale == PLAIN, z, where(scale == LOG, exp(z), sigmoid(z)))
 
 
@@ -81,6 +85,7 @@ def accumulate(curve: Curve, pieces: int, before: float, after: float) -> None:
     scale, curve.below[0], curve.above[pieces] = (1 - before - after) / total(area), before, after
     for piece in range(pieces):
         curve.density[piece] *= scale
+        curve.doubt[piece] *= scale
         curve.above[piece] = total(curve.density[piece] * load(WEIGHTS, 0))
         curve.below[piece + 1] = curve.below[piece] + curve.above[piece]
     for piece in range(pieces - 1, -1, -1):
@@ -152,7 +157,7 @@ def _shortest(curve: Curve, pieces: int, scale: int, outside: float) -> tuple[En
                     break
                 x0, f0 = (x1, f1) if gap * f1 < 0 else (x0, f0 * max(1 - gap / f1, 0.1))
                 x1, f1 = x, gap
-        length = _theta(high.z, scale) - _theta(low.z, scale)
+        length = theta(high.z, scale) - theta(low.z, scale)
         if start == 0 or length < shortest:
             best_low, best_high, shortest = low, high, length
     return best_low, best_high
@@ -169,7 +174,7 @@ def find_ends(curve: Curve, pieces: int, scale: int, kind: int, level: float) ->
 
 
 @inner
-def end_error(curve: Curve, end: End, scale: int, kind: int, level: float, doubt: float) -> float:
+def end_error(end: End, scale: int, kind: int, level: float, doubt: float) -> float:
     """Return the relative error of a quantile, if the probability beyond it is in `doubt`.
 
     It counts as no less than a third of the tail's own relative error, so that narrow posteriors are resolved too; and
@@ -181,28 +186,28 @@ def end_error(curve: Curve, end: End, scale: int, kind: int, level: float, doubt
     shift = (doubt / abs(end.density)) * (0.0 if scale == PLAIN else 1.0 if scale == LOG else sigmoid(-end.z))
     if kind == HPD:
         shift *= _HPD_LOSS * min(abs(end.tail) / (1 - level) * 2, 1.0) ** 2
-    return max(of_tail / 3, min(shift, 30 * of_tail)) + curve.slip[end.piece]
+    return max(of_tail / 3, min(shift, 30 * of_tail))
 
 
 @inner
 def _shortfall(curve: Curve, median: End, scale: int) -> float:
     """Return E max(m - θ, 0), for the median m."""
-    m, short = _theta(median.z, scale), splat(0)
+    m, short = theta(median.z, scale), splat(0)
     for piece in range(median.piece):
-        short += curve.density[piece] * (m - _theta(curve.z[piece], scale))
+        short += curve.density[piece] * (m - theta(curve.z[piece], scale))
     density, z = _coefficients(curve.density[median.piece]), _coefficients(curve.z[median.piece])
     x, density_there, z_there = median.x * load(POINTS, 0), splat(0), splat(0)
     for k in range(WIDTH - 1, -1, -1):
         density_there, z_there = density_there * x + lane(density, k), z_there * x + lane(z, k)
     density_there, z_there = density_there + curve.density[median.piece, 0], z_there + curve.z[median.piece, 0]
-    short += median.x * density_there * (m - _theta(z_there, scale))
+    short += median.x * density_there * (m - theta(z_there, scale))
     return total(short * load(WEIGHTS, 0)) + curve.below[0] * m
 
 
 @inner
 def store_answer(curve: Curve, low: End, high: End, scale: int, kind: int, top: float, answer: Floats) -> None:
     """Store an interval; or the median and E |θ - m|, from E θ in `answer[1]`. `top` is θ's greatest value."""
-    first, second = _theta(low.z, scale), _theta(high.z, scale)
+    first, second = theta(low.z, scale), theta(high.z, scale)
     if kind == MEDIAN:
         answer[0], answer[1] = first, answer[1] - first + 2 * _shortfall(curve, low, scale)
         return

@@ -19,6 +19,7 @@ from fastmix_kernels.runtime.vectors import Vectors, integers, scratch
 # Odd multipliers that scatter the cells over the table of those seen.
 _SCATTER = (1, 1031, 60_013, 2_750_159, 179_424_673)
 _NEXT_TRY = 40_503
+_REMEMBERED = 64
 
 
 class Box(NamedTuple):
@@ -62,7 +63,7 @@ class Cells(NamedTuple):
     cliff: Floats  # [n]: the highest node, against the top, from which the density drops to nothing
 
 
-@inner
+@inline
 def _reach_cell(flood: Flood, count: int, index: Integers, height: float) -> int:
     """Queue a cell unless it has been seen, and return the new count, which passes the room if there is none."""
     slot = 0
@@ -91,18 +92,24 @@ def _stretch(frames: Frames, i: int, a: int, k: Lanes) -> tuple[Lanes, Lanes]:
     return (0.5 * frames.reach[i, a]) * (growth - 1 / growth), 0.5 * (growth + 1 / growth)
 
 
-@inner
-def _locate(box: Box, frames: Frames, i: int, index: Integers, z: Vectors) -> Lanes:
-    """Store a cell's positions, and return the log of each node's volume."""
-    volume = splat(1)
+@inline
+def _locate(box: Box, frames: Frames, i: int, index: Integers, axes: Vectors, z: Vectors) -> Lanes:
+    """Store a cell's positions, and return the log of each node's volume.
+
+    `axes` [D, _REMEMBERED, 3, 8] remembers recent indices of this lattice, their x and the log of its slope.
+    """
+    log_volume = splat(0)
     for a in range(len(z)):
         z[a] = frames.centre[i, a]
     for b in range(len(z)):
-        x, slope = _stretch(frames, i, b, index[b] + box.offset[b])
-        volume *= slope
+        known = axes[b, index[b] & (_REMEMBERED - 1)]
+        if known[0, 0] != index[b] or known[0, 1] != i:
+            x, slope = _stretch(frames, i, b, index[b] + box.offset[b])
+            known[0, 0], known[0, 1], known[1], known[2] = index[b], i, x, log(slope)
+        log_volume += known[2]
         for a in range(b, len(z)):
-            z[a] += frames.shear[i, a, b] * x
-    return log(volume)
+            z[a] += frames.shear[i, a, b] * known[1]
+    return log_volume
 
 
 @inner
@@ -118,7 +125,7 @@ def _sow(box: Box, frames: Frames, i: int, flood: Flood, index: Integers) -> int
     return count
 
 
-@inner
+@inline
 def _spread(box: Box, flood: Flood, cell: int, count: int, floor: float, index: Integers) -> int:
     """Queue the neighbours beyond each face of a cell that rises above `floor`, and return the new count."""
     for a in range(len(index)):
@@ -171,11 +178,13 @@ def lattice_layer(log_density: Density) -> Callable[[Any, Integers, Box, Frames,
 
     def lay(posteriors: Any, chosen: Integers, box: Box, frames: Frames, flood: Flood, out: Cells, enough: int) -> int:
         z, index, out.edges[0] = scratch(len(box.extent)), integers(len(box.extent)), 0
+        axes = scratch(len(z), _REMEMBERED, 3)
+        axes[:] = math.nan
         for place in range(len(chosen)):
             i, cell, top, cliff, at = chosen[place], 0, -math.inf, -math.inf, out.edges[place]
             count = _sow(box, frames, i, flood, index)
             while cell < count <= len(flood.slot):
-                height = _locate(box, frames, i, flood.index[cell], z)
+                height = _locate(box, frames, i, flood.index[cell], axes, z)
                 height += log_density(posteriors, i, z, flood.u[cell])
                 height = where(height < math.inf, height, -math.inf)
                 if some(height == -math.inf):

@@ -71,6 +71,15 @@ def report(masses: Masses, i: int, sums: Vectors, size: float, errors: Floats) -
         errors[source] = gap / size if gap != 0 else 0.0
 
 
+@inner
+def doubt_of(masses: Masses, i: int) -> float:
+    """Return about how far any probability may be off: by what lies past the rim, and by the squared imbalance."""
+    doubt = abs(masses.imbalance[i, len(masses.waves)])
+    for wave in range(len(masses.waves)):
+        doubt += 30 * masses.imbalance[i, wave] ** 2
+    return doubt
+
+
 @kernel
 def normalise(masses: Masses, depth: Floats) -> None:
     """Complete masses of which only `log_mass` is known, but for a constant, down to `depth` [n] below its top."""

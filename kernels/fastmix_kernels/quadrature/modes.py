@@ -100,6 +100,20 @@ def _least_curvature(precision: Floats) -> float:
     return least
 
 
+@inner
+def _is_known(modes: Modes, i: int, start: int, height: float) -> bool:
+    """Whether a climb has come within two standard deviations of an earlier and higher end."""
+    for earlier in range(start):
+        z, other, precision, distance = modes.z[i, start], modes.z[i, earlier], modes.precision[i, earlier], 0.0
+        for a in range(len(z)):
+            distance += (z[a] - other[a]) ** 2
+            for b in range(len(z)):
+                distance += (z[a] - other[a]) * precision[a, b] * (z[b] - other[b])
+        if modes.height[i, earlier] + _SMALL_GAIN > height and distance < 4:
+            return True
+    return False
+
+
 def mode_finder(log_density: Density) -> Callable[[Any, Integers, Floats, Modes], None]:
     """Return the kernel `find_modes(posteriors, chosen, stencil, modes)`."""
 
@@ -129,6 +143,9 @@ def mode_finder(log_density: Density) -> Callable[[Any, Integers, Floats, Modes]
                 for k in range(WIDTH):
                     for a in range(size if lane(heights, k) == height else 0):
                         z[a] = points[a, k]
+                if _is_known(modes, i, start, height):
+                    height = -math.inf
+                    break
                 if suited and height - f[0, 0] < _SMALL_GAIN * _least_curvature(precision) + 1e-7:
                     break
             modes.height[i, start] = height

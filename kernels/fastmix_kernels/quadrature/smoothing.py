@@ -3,7 +3,7 @@
 Counting the nodes below a value converges slowly, as the integrand has a step. So take the angle φ in (0, π) with
 cot φ = (centre - z) / width, for z the estimand or its log or logit. Its density is (1 + 2 Σ m_k cos kφ) / π, and
 m_k = E cos kφ has a smooth integrand. The m_k fall with k, until the nodes are too coarse for them and they rise again.
-The series is cut where they are least, and its next terms give the error.
+The series is cut where they are least, and its next terms give the error. So does cutting it sooner.
 """
 
 import math
@@ -16,13 +16,15 @@ from fastmix_kernels.quadrature.curves import (
     PLAIN,
     POINTS,
     Curve,
+    End,
     accumulate,
     end_error,
     find_ends,
     store_answer,
+    theta,
 )
 from fastmix_kernels.quadrature.expectations import POSITIVE, PROBABILITY, REAL, Findings
-from fastmix_kernels.quadrature.masses import Masses, cells_of
+from fastmix_kernels.quadrature.masses import Masses, cells_of, doubt_of
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
 from fastmix_kernels.runtime.lanes import largest, maximum, minimum, splat, total, where
@@ -35,6 +37,8 @@ MAX_PIECES = 6 * MAX_TERMS + 8
 _WIDTH = 4.0
 # The curve ends at this asinh((z - centre) / width), if the nodes go further.
 _REACH = 12.0
+# The cut is chosen where the signs of error are least, so they are taken so many times over.
+_MARGIN = 2.0
 
 
 @inner
@@ -117,7 +121,7 @@ def _trace(m: Floats, cut: int, centre: float, width: float, low: float, high: f
             fade = max(k - cut, 0) / (last + 1 - cut)
             later, latest = m[k] * (1 - fade * fade * (3 - 2 * fade)) + 2 * cosine * later - latest, later
         curve.density[piece] = (m[0] + 2 * (cosine * later - latest)) * sech
-        curve.z[piece], curve.slip[piece] = centre + width * sinh, 0.0
+        curve.z[piece] = centre + width * sinh
     return pieces
 
 
@@ -131,6 +135,13 @@ def _doubt(m: Floats, cut: int, d: float) -> float:
     return math.sqrt(farthest) * 2 / math.pi
 
 
+@inline
+def _gap(one: End, other: End, scale: int, length: float) -> float:
+    """Return the relative difference of two quantiles. Ends near 0 are measured against the interval's `length`."""
+    first, second = theta(one.z, scale), theta(other.z, scale)
+    return abs(first - second) / max(abs(first), (1.0 if scale == PLAIN else 0.01) * length) if first != second else 0.0
+
+
 @kernel
 def cut_smoothed(
     masses: Masses,
@@ -140,13 +151,17 @@ def cut_smoothed(
     questions: Questions,
     room: Vectors,
     curve: Curve,
+    rougher: Curve,
     out: Findings,
 ) -> None:
     """Answer all that is still wanted. `terms` [n] are even, and `room` is like `values`."""
     z, m = room if scale == PROBABILITY else values, floats(MAX_TERMS)
-    kind_of_z = PLAIN if scale == REAL else LOG if scale == POSITIVE else LOGIT
+    kind_of_z, top = (
+        PLAIN if scale == REAL else LOG if scale == POSITIVE else LOGIT,
+        1.0 if scale == PROBABILITY else math.inf,
+    )
     for i in range(len(masses.edges) - 1):
-        pieces, cut, centre, width = 0, 0, 0.0, 0.0
+        pieces, fewer, cut, centre, width = 0, 0, 0, 0.0, 0.0
         for q in range(len(questions.kind)):
             kind, level = questions.kind[q], questions.constant[q]
             if not out.wanted[i, q]:
@@ -163,11 +178,19 @@ def cut_smoothed(
                 low, high, before, after = _cosines(masses, i, z, centre, width, m[: terms[i]])
                 cut = _best_cut(m[: terms[i]])
                 pieces = _trace(m, cut, centre, width, low, high, curve)
+                fewer = _trace(m, cut - _window(cut) // 2, centre, width, low, high, rougher)
                 accumulate(curve, pieces, before, after)
-            ends = find_ends(curve, pieces, kind_of_z, kind, level)
-            top = 1.0 if scale == PROBABILITY else math.inf
+                accumulate(rougher, fewer, before, after)
+            ends, others = (
+                find_ends(curve, pieces, kind_of_z, kind, level),
+                find_ends(rougher, fewer, kind_of_z, kind, level),
+            )
             store_answer(curve, ends[0], ends[1], kind_of_z, kind, top, out.answers[i, q])
             out.wanted[i, q], out.errors[i, q] = False, 0.0
-            for end in ends:
-                doubt = _doubt(m, cut, (end.z - centre) / width)
-                out.errors[i, q] = max(out.errors[i, q], end_error(curve, end, kind_of_z, kind, level, doubt))
+            length = width if scale == REAL else theta(ends[1].z, kind_of_z) - theta(ends[0].z, kind_of_z)
+            for side in range(2):
+                doubt = _MARGIN * _doubt(m, cut, (ends[side].z - centre) / width) + doubt_of(masses, i)
+                error = end_error(ends[side], kind_of_z, kind, level, doubt)
+                out.errors[i, q] = max(
+                    out.errors[i, q], error, _MARGIN * _gap(ends[side], others[side], kind_of_z, length)
+                )

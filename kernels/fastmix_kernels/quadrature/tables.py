@@ -21,7 +21,7 @@ from fastmix_kernels.quadrature.curves import (
     store_answer,
 )
 from fastmix_kernels.quadrature.expectations import PROBABILITY, REAL, Findings
-from fastmix_kernels.quadrature.masses import Masses, cells_of
+from fastmix_kernels.quadrature.masses import Masses, cells_of, doubt_of
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import inner, kernel
 from fastmix_kernels.runtime.lanes import WIDTH, Lanes, lane, minimum, splat, total
@@ -89,8 +89,14 @@ def _interpolate(table: Floats, first: int, piece: int) -> tuple[Lanes, float]:
 
 
 @inner
-def _trace(log_mass: Floats, z: Floats, size: int, trusted: float, curve: Curve) -> None:
-    """Fill the curve through a table. Each piece takes its taps from a run of log masses above `trusted`."""
+def trace(mass: Floats, z: Floats, size: int, faint: float, doubt: float, curve: Curve) -> None:
+    """Fill the curve through a table, whose masses become their logs.
+
+    Masses near `faint` are not interpolated. The probability in either tail is in `doubt` from the start.
+    """
+    log_mass, trusted = mass, math.log(_MARGIN * faint)
+    for node in range(0, size, WIDTH):
+        store(log(load(mass, node)), log_mass, node)
     start = stop = 0
     for piece in range(size - 1):
         if piece >= stop:
@@ -109,6 +115,8 @@ def _trace(log_mass: Floats, z: Floats, size: int, trusted: float, curve: Curve)
         curve.density[piece] = exp(minimum(height, peak + 1))
         curve.doubt[piece] = min(error, 1.0) * total(curve.density[piece]) / WIDTH
     accumulate(curve, size - 1, 0.0, 0.0)
+    curve.doubt[0] += doubt
+    curve.doubt[size - 2] += doubt
 
 
 @inner
@@ -119,6 +127,20 @@ def _doubt(curve: Curve, pieces: int, piece: int, tail: float) -> float:
         every += curve.doubt[other]
         own += curve.doubt[other] if (other <= piece if tail > 0 else other >= piece) else 0.0
     return own + abs(tail) * every
+
+
+@inner
+def cut(curve: Curve, pieces: int, scale: int, kind: int, level: float, answer: Floats) -> float:
+    """Store the answer to a question that needs quantiles, as `store_answer` does, and return its relative error."""
+    kind_of_z, worst = PLAIN if scale == REAL else LOG, 0.0
+    low, high = find_ends(curve, pieces, kind_of_z, kind, level)
+    store_answer(curve, low, high, kind_of_z, kind, 1.0 if scale == PROBABILITY else math.inf, answer)
+    unit = max(high.z - low.z, abs(high.z), abs(low.z), 1e-300) if scale == REAL else 1.0
+    for end in (low, high):
+        if end.tail != 0 and (scale == REAL or abs(end.z) < _VAST / 10):
+            error = end_error(end, kind_of_z, kind, level, _doubt(curve, pieces, end.piece, end.tail))
+            worst = max(worst, error + curve.slip[end.piece] / unit)
+    return worst
 
 
 @kernel
@@ -133,28 +155,16 @@ def cut_marginals(
     out: Findings,
 ) -> None:
     """Answer what `expect` has left, for the posteriors whose `values` follow the axis. `room` is [2, pieces + 8]."""
-    mass, z, kind_of_z = room[0], room[1], PLAIN if scale == REAL else LOG
+    mass, z = room[0], room[1]
     for i in range(len(masses.edges) - 1):
         size = -1
         for q in range(len(questions.kind)):
-            kind, level = questions.kind[q], questions.constant[q]
             if out.wanted[i, q] and size < 0:
                 size = _marginal(masses, i, axis, values, mass, z)
-                for node in range(0, size, WIDTH):
-                    store(log(load(mass, node)), mass, node)
-                for node in range(0 if scale == REAL else size):
-                    z[node] = z[node] if abs(z[node]) < math.inf else math.copysign(_VAST, z[node])
+                for node in range(size):
+                    z[node] = z[node] if abs(z[node]) < math.inf or scale == REAL else math.copysign(_VAST, z[node])
                 if size:
-                    _trace(mass, z, size, math.log(_MARGIN * masses.faint[i]), curve)
-            if not out.wanted[i, q] or size == 0:
-                continue
-            low, high = find_ends(curve, size - 1, kind_of_z, kind, level)
-            store_answer(
-                curve, low, high, kind_of_z, kind, 1.0 if scale == PROBABILITY else math.inf, out.answers[i, q]
-            )
-            unit = 1 / max(high.z - low.z, abs(high.z), abs(low.z), 1e-300) if scale == REAL else 1.0
-            out.wanted[i, q], out.errors[i, q] = False, 0.0
-            for end in (low, high):
-                error = end_error(curve, end, kind_of_z, kind, level, _doubt(curve, size - 1, end.piece, end.tail))
-                error += (unit - 1) * curve.slip[end.piece] * (end.tail != 0)
-                out.errors[i, q] = max(out.errors[i, q], error if abs(end.z) < _VAST / 10 or scale == REAL else 0.0)
+                    trace(mass, z, size, masses.faint[i], doubt_of(masses, i), curve)
+            if out.wanted[i, q] and size:
+                error = cut(curve, size - 1, scale, questions.kind[q], questions.constant[q], out.answers[i, q])
+                out.wanted[i, q], out.errors[i, q] = False, error

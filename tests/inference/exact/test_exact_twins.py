@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import fastmix as fm
 from fastmix.inference.exact import prediction
@@ -155,3 +155,55 @@ def test_the_three_forms_of_prediction_agree(model, monkeypatch):
         )
     np.testing.assert_allclose(found[0], found[1][:2], rtol=1e-8)
     np.testing.assert_allclose(found[1], found[2], rtol=1e-6)
+
+
+def test_labelled_competing_risks_have_independent_gamma_posteriors():
+    data = fm.LifeData([1.0, 2.0, 3.0, 4.0, 5.0], [1, 1, 0, 1, 1], [1, 2, None, 1, 1], entry=[0, 0, 1, 0, 0])
+    model, prior = fm.CompetingRisks(fm.Exponential(), fm.Rayleigh()), {"rate1": "Gamma(2, 1)", "rate2": "Gamma(1, 3)"}
+    post, first, second = fm.posterior(model, data, prior), stats.gamma(5, scale=1 / 15), stats.gamma(2, scale=1 / 57)
+    assert post.method == "exact"
+    assert post.interval(0.9) == {
+        "rate1": pytest.approx(first.interval(0.9)),
+        "rate2": pytest.approx(second.interval(0.9)),
+    }
+    reliability = (15 / 17) ** 5 * (57 / 61) ** 2
+    assert post.estimate(of=fm.Reliability(2)) == pytest.approx(reliability, rel=1e-8)
+    assert post.predict().cdf(2) == pytest.approx(1 - reliability, rel=1e-7)
+    study = fm.Study(
+        model, {"rate1": 1, "rate2": 1}, ["Progressive([1, 0, 2])"], ["exact"], priors={"mine": prior}, replications=2
+    )
+    alone = fm.posterior(model, study.dataset("Progressive([1, 0, 2])", 0), prior).estimate()
+    assert list(study.run(progress=False, keep_estimates=True).estimates["estimate"][:2]) == pytest.approx(
+        [*alone.values()]
+    )
+
+
+@pytest.mark.parametrize("components", [3, 4], ids=["a lattice", "Sobol points"])
+def test_a_quantity_of_many_components_against_its_sum(components):
+    """With a time limit for all the survivors, E R there is the ratio of the sums for N + 1 and for N survivors."""
+    model, failures = (
+        fm.Mixture(*[fm.Exponential()] * components),
+        [list(np.linspace(0.1, 1, 6 + j)) for j in range(components)],
+    )
+    prior = dict.fromkeys(model.parameters[:components], "Gamma(2, 1)") | {"p": fm.priors.Dirichlet([2] * components)}
+    data = fm.LifeData.from_failures(failures, n=sum(map(len, failures)) + 3, stop=1.0)
+
+    def total(survivors):
+        counts = np.array([k for k in np.ndindex((survivors + 1,) * components) if sum(k) == survivors])
+        a, b = 2 + np.array(list(map(len, failures))), 1 + np.array(list(map(sum, failures)))
+        terms = (special.gammaln(a + counts) - special.gammaln(counts + 1) - a * np.log(b + counts)).sum(axis=1)
+        return special.logsumexp(terms) + special.gammaln(survivors + 1) - special.gammaln(a.sum() + survivors)
+
+    found = fm.posterior(model, data, prior).estimate(of=fm.Reliability(1))
+    assert found == pytest.approx(np.exp(total(4) - total(3)), rel=1e-6 if components == 3 else 1e-4)
+
+
+def test_a_quantile_from_two_failures():
+    model = fm.Mixture(fm.Exponential(), fm.Rayleigh())
+    data, prior = (
+        fm.LifeData.from_failures([[1.0], [2.0]], n=6, stop=2.0),
+        {"rate1": "Gamma(1, 1)", "rate2": "Gamma(1, 1)"},
+    )
+    low, high = fm.posterior(model, data, prior | {"p1": "Beta(1, 1)"}).interval(0.9, of=fm.Quantile(0.1))
+    grid = naive_exact.Grid(model.components, data, [(1, 1), (1, 1)], [1, 1], nodes=160)
+    assert [grid.mean(grid.reliability(end) < 0.9) for end in (low, high)] == pytest.approx([0.05, 0.95], abs=1e-3)
