@@ -44,7 +44,7 @@ class Tolerances(NamedTuple):
     joint: Accuracy
 
 
-ALONE = Tolerances(False, Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(1e-8, 1e-4, 1e-8, 1e-5, 3e-3))
+ALONE = Tolerances(False, Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(2e-9, 1e-4, 1e-8, 1e-5, 3e-3))
 # A study's own Monte Carlo error is far larger than these.
 IN_STUDY = Tolerances(True, Accuracy(3e-9, 3e-9, 1e-6, 1e-6, 1e-6), Accuracy(2e-4, 3e-4, 1.5e-3, 1e-3, 3e-3, 2**17))
 
