@@ -59,6 +59,10 @@ def test_the_summary_is_that_of_single_fits(scheme, changes):
             x = one_at_a_time(lambda r, loss=loss, of=row.parameter: r.estimate(*loss, of=of), results)
             squares = (x - row.true) ** 2
             assert row.n_ok == len(x)
+            if method == "exact" and row.parameter not in plan.model.parameters:
+                # The manual's accuracy for a study's exact quantities.
+                assert row.mean == pytest.approx(x.mean(), rel=3e-4)
+                continue
             assert (row.mean, row.bias, row.mse) == pytest.approx(
                 (x.mean(), x.mean() - row.true, squares.mean()), 1e-6, 1e-7
             )

@@ -41,12 +41,15 @@ from fastmix_kernels.runtime.lanes import WIDTH
 class Tolerances(NamedTuple):
     quick: bool  # whether the first kernels suffice: 1e-10 in an expectation, 1e-5 in its spread, 1e-4 in a quantile
     tables: Accuracy
-    joint: Accuracy
+    parameters: Accuracy  # for their expectations, where those need a lattice
+    joint: Accuracy  # for all else that does
 
 
-ALONE = Tolerances(False, Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(2e-9, 1e-4, 1e-8, 1e-5, 3e-3))
+_TABLES, _CLOSE = Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(2e-9, 1e-4, 1e-8, 1e-5, 3e-3)
+ALONE = Tolerances(False, _TABLES, _CLOSE, _CLOSE)
 # A study's own Monte Carlo error is far larger than these.
-IN_STUDY = Tolerances(True, Accuracy(3e-9, 3e-9, 1e-6, 1e-6, 1e-6), Accuracy(2e-4, 3e-4, 1.5e-3, 1e-3, 3e-3, 2**17))
+_ROUGH = Accuracy(2e-4, 3e-4, 1.5e-3, 1e-3, 3e-3, 2**17)
+IN_STUDY = Tolerances(True, _TABLES._replace(table_goal=1e-6), _ROUGH._replace(goal=1e-6), _ROUGH)
 
 
 class Exact(Solution):
@@ -99,11 +102,14 @@ class Exact(Solution):
             part = out[np.ix_(rows, chosen)]
             self._from_tables(posteriors[chosen], questions, [estimands[e] for e in rows], part)
             out[np.ix_(rows, chosen)] = part
-        chosen = np.flatnonzero((out == WANTED).any(axis=(0, 2, 3)))
-        if len(chosen):
-            part = out[:, chosen]
-            Joint(posteriors[chosen], self._tolerances.joint).answer(estimands, questions, part)
-            out[:, chosen] = np.where(part == WANTED, reasons.refused(reasons.INACCURATE), part)
+        expectations = np.zeros((len(estimands), 1, len(questions.kind), 1), bool)
+        expectations[rows, 0, :, 0] = questions.kind < MEDIAN
+        for mine, accuracy in ((expectations, self._tolerances.parameters), (~expectations, self._tolerances.joint)):
+            if len(chosen := np.flatnonzero(((out == WANTED) & mine).any(axis=(0, 2, 3)))):
+                part = np.where(mine, out[:, chosen], np.nan)
+                Joint(posteriors[chosen], accuracy).answer(estimands, questions, part)
+                part[part == WANTED] = reasons.refused(reasons.INACCURATE)
+                out[:, chosen] = np.where(mine, part, out[:, chosen])
 
     def _existing(self, posteriors: Factored, questions: Questions, estimand: Estimand) -> np.ndarray:
         if isinstance(estimand, str):

@@ -95,12 +95,21 @@ def _by_data_set(values: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(values, -1, 1)).reshape(-1, *values.shape[1:-1])
 
 
+def _ceilings(model: Model, block: Block) -> Floats:
+    """Return `Chart.ceiling`. A threshold that components share is left as it is."""
+    first = np.full((block.batches, len(model.components), WIDTH), math.inf)
+    if model._shifted and not model._shared:
+        density.first_failures(block, first)
+    return _by_data_set(first)
+
+
 def posterior_densities(
-    model: Model, prior: JointPrior, block: Block, chosen: Integers, groups: Groups
+    model: Model, prior: JointPrior, block: Block, chosen: Integers, groups: Groups, renamed: bool = True
 ) -> tuple[Densities, Modes]:
     """Return the densities of a block that is not pooled, and the modes of the chosen ones.
 
-    The members of each of the `groups` are to be in order of their medians.
+    The members of each of the `groups` are to be in order of their medians: every point is `renamed` to be so, or
+    else those out of order are left out.
     """
     size, starts = len(model.parameters), starts_for(model, block)
     starts = starts._replace(offset=np.maximum(starts.offset, _NEAR_ZERO))
@@ -115,12 +124,14 @@ def posterior_densities(
         gamma, log_rate = own.shape + failures.ravel(), math.log(own.rate) if own.rate else -math.inf
     conjugate = any(family.conjugate in family.parameters for family in model.components)
     packed = likelihood_model(model, 0, frozenset({CUMULATIVE, LOG_CUMULATIVE_JET} if conjugate else ()))
-    chart = Chart(_by_data_set(anchor), _chain(model, groups), collapsed, gamma, log_rate)
+    chart = Chart(_by_data_set(anchor), _ceilings(model, block), _chain(model, groups), collapsed, gamma, log_rate)
     density.to_positions(packed, chart, anchor, u)
     rows = int(block.lengths.sum(axis=(1, 2)).max())
     terms = np.empty((rows, *block.terms.shape[1:]))
     one = Block(*np.empty((2, rows, WIDTH)), np.empty_like(block.segments[:1]), False, terms)
-    posteriors = Posteriors(packed, block, _permuted_priors(model, prior, groups), chart, one, np.array([-1]))
+    posteriors = Posteriors(
+        packed, block, _permuted_priors(model, prior, groups if renamed else ()), chart, one, np.array([-1])
+    )
     densities = Densities(posteriors, density.find_modes, density.lay, rows * len(model.components), collapsed, gamma)
     z = _by_data_set(u)
     z[np.setdiff1d(np.arange(len(z)), chosen)] = math.nan

@@ -1,6 +1,10 @@
 """The method "quadrature", for one data set and in a study."""
 
+import itertools
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import FastmixError, NoEstimateError
@@ -10,9 +14,11 @@ from fastmix.inference.checks.propriety import refuse_improper
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.estimator import BayesEstimator, Context, Request
 from fastmix.inference.joint_prior import JointPrior
-from fastmix.inference.ordering import alike
+from fastmix.inference.ordering import Groups, alike
 from fastmix.inference.posterior import Posterior
-from fastmix.inference.quadrature.rules import Accuracy
+from fastmix.inference.quadrature.densities import chained, posterior_densities
+from fastmix.inference.quadrature.lattices import Lattices, depth_for
+from fastmix.inference.quadrature.rules import FOR_PLOTS, Accuracy
 from fastmix.inference.quadrature.solution import Quadrature, check_size
 from fastmix.inference.solution import Solution
 from fastmix.models.model import Model
@@ -24,6 +30,28 @@ from fastmix_kernels.runtime import reasons
 _ALONE = Accuracy(goal=1e-7, bar=1e-6, table_goal=1e-5, smoothed_goal=3e-5, quantile_bar=1e-4, most_cells=2**19)
 # A study's own Monte Carlo error is far larger than these.
 _IN_STUDY = Accuracy(goal=2e-4, bar=3e-4, table_goal=1.5e-3, smoothed_goal=1e-3, quantile_bar=3e-3, most_cells=2**17)
+# The posterior probability past which an order of alike components counts as favoured, as for MCMC.
+_CLEAR_ORDER = 0.8
+
+
+def _favoured(tails: Tails, labels: tuple[bool, ...]) -> Groups:
+    """Return the groups of alike components, each in its own order unless the priors clearly favour another."""
+    model, prior, groups = tails.model, tails.prior, []
+    for members in alike(model, labels):
+        if members not in alike(model, labels, prior) and chained(model, (members,)):
+            orders, log_masses = list(itertools.permutations(members)), []
+            for order in orders:
+                densities, modes = posterior_densities(
+                    model, prior, tails.block, np.array([0]), (order,), renamed=False
+                )
+                depth = depth_for(FOR_PLOTS, len(model.parameters))
+                log_masses.append(
+                    np.fmax(Lattices(model, FOR_PLOTS, densities, modes, depth).log_integrals()[0], -1e300)
+                )
+            if max(log_masses) - np.logaddexp.reduce(log_masses) > math.log(_CLEAR_ORDER):
+                members = orders[int(np.argmax(log_masses))]
+        groups.append(members)
+    return tuple(groups)
 
 
 class QuadraturePosterior(Posterior):
@@ -40,7 +68,7 @@ class QuadraturePosterior(Posterior):
         pooled = pack(model, data)
         refuse_improper(closely := Tails(model, prior, pooled))
         self._moments, tails = Moments(closely), Tails(model, prior, pack(model, data, pooled=False))
-        self._solution = solution = Quadrature(tails, 1, alike(model, labelled(pooled), prior), _ALONE)
+        self._solution = solution = Quadrature(tails, 1, _favoured(tails, labelled(pooled)), _ALONE)
         if solution.status[0] >= 0:
             raise NoEstimateError(
                 f"No point was found at which the posterior of {model!r} has any density: check that the priors suit "

@@ -4,6 +4,7 @@
 - If its posterior is a Gamma given the others, it is *collapsed*: its position is its distance from that Gamma's mode.
   A lattice then takes the likelihood once for a whole line of nodes.
 - Of alike components in order, each coordinate after the highest lies softplus(position) below the one before.
+- A threshold cannot pass the first failure of its component, so its position is the logit of its part of that time.
 """
 
 import math
@@ -15,6 +16,7 @@ from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.prior_density import add_log_prior
 from fastmix_kernels.likelihood.records import (
     FAILURES,
+    INTERVALS,
     MAX_FAMILY_PARAMETERS,
     SURVIVORS,
     UNLABELLED,
@@ -22,6 +24,8 @@ from fastmix_kernels.likelihood.records import (
     Block,
     Model,
     accumulate,
+    rows_in,
+    rows_per_unit,
     tabulate,
 )
 from fastmix_kernels.maths.elementary import expm1, log, logaddexp, softplus
@@ -32,9 +36,9 @@ from fastmix_kernels.quadrature.lattice import lattice_layer
 from fastmix_kernels.quadrature.modes import mode_finder
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import inline, inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, maximum, splat, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, maximum, minimum, splat, where
 from fastmix_kernels.runtime.slots import CUMULATIVE, LOG_CUMULATIVE_JET
-from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
+from fastmix_kernels.runtime.vectors import Vectors, gather, scratch, zeros
 
 _ROOM = jet_size(MAX_FAMILY_PARAMETERS, 2)
 
@@ -43,6 +47,7 @@ class Chart(NamedTuple):
     """From positions to coordinates."""
 
     anchor: Floats  # [n, K]
+    ceiling: Floats  # [n, K]: the log time of the first failure that must belong to a component, or inf
     chain: Integers  # [pairs, 2]: a coordinate, and the next below it
     collapsed: int  # a coordinate, or -1
     gamma: Floats  # [n]: its Gamma's shape
@@ -98,6 +103,10 @@ def posterior_density(posteriors: Posteriors, i: int, z: Vectors, u: Vectors) ->
         posteriors.held[0] = i
     u[:], height, term = z, splat(0), scratch(1)
     for j in range(len(anchor)):
+        threshold = model.components[j].threshold
+        if threshold >= 0 and chart.ceiling[i, j] < math.inf:
+            u[threshold], height = chart.ceiling[i, j] - softplus(-z[threshold]), height - softplus(z[threshold])
+    for j in range(len(anchor)):
         if _is_levelled(model, chart, j):
             anchor[j], conjugate = chart.anchor[i, j], model.components[j].conjugate
             set_level(model, j, anchor, splat(0) if conjugate == chart.collapsed else z[conjugate], u)
@@ -136,6 +145,19 @@ def place_starts(model: Model, block: Block, starts: Starts, u: Vectors, anchor:
 
 
 @kernel
+def first_failures(block: Block, out: Vectors) -> None:
+    """Store in `out` [batches, K, 8] the log time by which a failure with each label has surely come."""
+    for item in range(len(out) * out.shape[1]):
+        batch, j, first = item // out.shape[1], item % out.shape[1], splat(math.inf)
+        for kind in (FAILURES, INTERVALS):
+            for row in rows_in(block, batch, kind, j):
+                first = minimum(
+                    first, where(block.weight[row] > 0, block.log_time[row + rows_per_unit(kind) - 1], math.inf)
+                )
+        out[batch, j] = first
+
+
+@kernel
 def to_positions(model: Model, chart: Chart, anchor: Vectors, u: Vectors) -> None:
     """Replace the coordinates `u` [batches, starts, D, 8] by positions."""
     level = scratch(anchor.shape[1], _ROOM)
@@ -150,5 +172,10 @@ def to_positions(model: Model, chart: Chart, anchor: Vectors, u: Vectors) -> Non
         for j in range(len(level)):
             if _is_levelled(model, chart, j):
                 point[model.components[j].conjugate] = level[j, 0]
+            threshold = model.components[j].threshold
+            if threshold >= 0:
+                ceiling = gather(chart.ceiling, batch * WIDTH, j)
+                logit = -log(expm1(minimum(maximum(ceiling - point[threshold], 0.01), 5)))
+                point[threshold] = where(ceiling < math.inf, logit, point[threshold])
         if chart.collapsed >= 0:
             point[chart.collapsed] = 0

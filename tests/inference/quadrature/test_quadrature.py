@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import fastmix as fm
 from fastmix.inference.quadrature import lattices, method
@@ -98,21 +98,33 @@ def test_a_conjugate_rate_is_integrated_out(monkeypatch):
     assert set(collapsed) == {0}
 
 
-@pytest.mark.parametrize("second", ["Gamma(3, 1)", "Gamma(5, 1)"], ids=["alike", "told apart by the prior"])
-def test_unlabelled_components_against_a_sum_over_the_labels(second):
+@pytest.mark.parametrize(("shape", "first_is_larger"), [(3, True), (4, True), (20, False)])
+def test_unlabelled_components_against_a_sum_over_the_labels(shape, first_is_larger):
     """Given the labels, the rates are independent Gammas, and the chance that one is the larger is a Beta integral."""
     times = np.array([0.05, 0.1, 0.12, 0.3, 0.9, 1.7, 2.4, 3.0])
-    prior = {"rate1": "Gamma(3, 1)", "rate2": second, "p1": "Beta(2, 2)"}
+    prior = {"rate1": "Gamma(3, 1)", "rate2": f"Gamma({shape}, 1)", "p1": "Beta(2, 2)"}
     post = quadrature("Mixture(Exponential(), Exponential())", fm.LifeData(times), prior)
     first = np.array(list(np.ndindex((2,) * 8)))
     r = first.sum(axis=1)
-    a1, b1, a2, b2 = 3 + r, 1 + first @ times, int(second[6]) + 8 - r, 1 + (1 - first) @ times
+    a1, b1, a2, b2 = 3 + r, 1 + first @ times, shape + 8 - r, 1 + (1 - first) @ times
     height = special.gammaln(a1) - a1 * np.log(b1) + special.gammaln(a2) - a2 * np.log(b2)
     mass, share = special.softmax(height + special.betaln(2 + r, 10 - r)), b2 / (b1 + b2)
     larger = a1 / b1 * special.betainc(a2, a1 + 1, share) + a2 / b2 * special.betainc(a1, a2 + 1, 1 - share)
-    assert post.estimate(of="rate1") == pytest.approx(
-        mass @ (larger if second == prior["rate1"] else a1 / b1), rel=1e-6
-    )
+    expected = mass @ (larger if first_is_larger else a1 / b1 + a2 / b2 - larger)
+    assert post.estimate(of="rate1") == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_threshold_stops_at_the_first_failure():
+    """With the rate integrated out, the threshold's density is exp(-θ) / (1 + Σ (x - θ))^7, up to the first failure."""
+    data = fm.LifeData([2.0, 2.5, 3.1, 4.0, 6.5])
+    post = quadrature(fm.Shifted(fm.Exponential()), data, {"rate": "Gamma(2, 1)", "threshold": "Gamma(1, 1)"})
+
+    def integral(power, end=2):
+        return integrate.quad(lambda x: x**power * np.exp(-x) * (10 / (19.1 - 5 * x)) ** 7, 0, end)[0]
+
+    assert post.estimate(of="threshold") == pytest.approx(integral(1) / integral(0), rel=1e-6)
+    ends = post.interval(0.9, of="threshold")
+    assert [integral(0, end) / integral(0) for end in ends] == pytest.approx([0.05, 0.95], abs=1e-5)
 
 
 def test_a_thin_ridge_is_sheared():
