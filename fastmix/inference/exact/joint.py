@@ -29,6 +29,8 @@ _SOBOL_GOAL, _SOBOL_BAR = 1e-6, 2e-3
 # An expectation gets a lattice of its own if its power or slope is over half that at which it is infinite, or if its
 # integrand peaks so many standard deviations from the posterior.
 _FAR = 3.0
+# A quantile is solved for at each node. With so many cells that takes under a second.
+_MOST_SOLVED = 2**17
 
 
 class _ExactLattices(Lattices):
@@ -99,6 +101,8 @@ class Joint:
             yield Sobol(self._posteriors, self._accuracy._replace(goal=goal, bar=_SOBOL_BAR))
 
     def _answer_plainly(self, estimands: Sequence[Estimand], questions: Questions, out: Floats) -> None:
+        if self._size <= 3 and any(isinstance(one, Quantile) for one in estimands):
+            self._accuracy = self._accuracy._replace(most_cells=min(self._accuracy.most_cells, _MOST_SOLVED))
         for rule in self.rules(questions) if (out == WANTED).any() else ():
             answer(rule, estimands, questions, out)
 
