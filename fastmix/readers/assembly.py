@@ -13,7 +13,8 @@ from fastmix.readers.covariates import read_covariate
 from fastmix.readers.durations import Durations
 from fastmix.readers.headings import heading
 from fastmix.readers.options import ask
-from fastmix.readers.rows import Flags, Rows, check_times, counts, marked_numbers, plain_numbers
+from fastmix.readers.recurrences import refuse_recurrences
+from fastmix.readers.rows import Flags, Rows, check_times, counts, marked_numbers, placeholders, plain_numbers
 from fastmix.readers.search import Search
 from fastmix.readers.statuses import Meaning, Status, read_modes, read_status, truth
 from fastmix.readers.table import NumberColumn, TextColumn
@@ -45,6 +46,7 @@ class _Assembler:
         self._refuse_several_units()
         durations = Durations(self.search) if "end" in self.roles else None
         rows = self._rows(durations)
+        refuse_recurrences(self.search, rows)
         source = slice(None) if rows.source is None else rows.source
         window = {role: ages[source] for role, ages in truncation.window(self.search, durations).items()}
         covariates = {name: read_covariate(self.search, c)[source] for name, c in self.search.covariates.items()}
@@ -149,6 +151,11 @@ class _Assembler:
             )
         elif len(time) > 5 and abs(time[:-1].sum() - time[-1]) <= 1e-9 * time[-1]:
             self.table.cautions.append(f"Row {self.table.rows[-1]} is read as a unit, but is the sum of those above.")
+        if (endless := placeholders(time, time) & ~running).sum() > 1:
+            self.table.cautions.append(
+                f"The time {time[endless][0]:g} is read as a failure, but looks like a placeholder. Give a unit still "
+                "running the time when it was last seen."
+            )
         if running.any() and not status:
             self.table.notes.append("A time marked + or > is censored.")
         if left.any():

@@ -6,7 +6,7 @@ from fastmix.errors import DataError
 from fastmix.readers import words
 from fastmix.readers.headings import heading, without_units
 from fastmix.readers.numerals import code, first_numbers, is_numeric, is_text
-from fastmix.readers.rows import Rows, check_times, plain_numbers
+from fastmix.readers.rows import Rows, check_times, placeholders, plain_numbers
 from fastmix.readers.search import UNLESS_UNUSED, Search, share_above
 from fastmix.readers.statuses import Meaning, Status, values_of
 from fastmix.readers.table import Column
@@ -119,6 +119,10 @@ def bounded(search: Search, status: Status | None, coded_as_in_r: bool) -> Rows:
     if (upper == _NO_BOUND).any():
         table.notes.append(f"An upper time of {_NO_BOUND} is none.")
         upper = np.where(upper == _NO_BOUND, np.inf, upper)
+    endless = placeholders(upper, lower) & (status.rows(Meaning.CENSORED) if status else True)
+    if endless.any():
+        table.cautions.append(f"An upper time of {upper[endless][0]:g} is read as none: those units are censored.")
+        upper = np.where(endless, np.inf, upper)
     table.refuse(upper < 0, last, "the time {} is negative")
     if status and coded_as_in_r:
         table.notes.append("The status codes are those of R's Surv.")

@@ -9,33 +9,57 @@ from fastmix.errors import DataError
 from fastmix.readers import words
 from fastmix.readers.calendars import is_calendar
 from fastmix.readers.durations import lacks_an_end
-from fastmix.readers.headings import heading, speaks_of
+from fastmix.readers.headings import EARLIER, heading, speaks_of, without_units
 from fastmix.readers.numerals import first_numbers, is_marked, is_numeric
 from fastmix.readers.rows import Flags
-from fastmix.readers.search import UNLESS_UNUSED, Search, is_blank, is_flag, is_index, share_above, whole_numbers
-from fastmix.readers.statuses import MAX_VALUES, key, truth, values_of, word_meaning
+from fastmix.readers.search import (
+    UNLESS_UNUSED,
+    Search,
+    is_blank,
+    is_code,
+    is_flag,
+    is_index,
+    share_above,
+    whole_numbers,
+)
+from fastmix.readers.statuses import MAX_VALUES, Meaning, key, truth, values_of, word_meaning
 from fastmix.readers.table import Column
 from fastmix.readers.tallies import TALLY_ROLES
 
 _PERSON = words.vocabulary("age sex gender height bmi")
-_EARLIER = words.vocabulary(
-    "entry enter entered start begin initial prior previous first in install installation delayed enrolment enrollment"
-)
+_TALLY = words.vocabulary("n no num number count failing failed failures fails defective defects rejects broken ytd")
+#: The survivors of a test outnumber the failures at any one time by more than this.
+_FAR_LARGER = 3
 #: With these even a header that names no time may be that of an entry, or of a horizon.
-_ENTERING, _CUT_OFF = words.vocabulary("entry burn"), words.vocabulary("cutoff horizon observable window")
+_ENTERING, _CUT_OFF = words.vocabulary("entry burn delay"), words.vocabulary("cutoff horizon observable window")
 _LIMIT = words.vocabulary("lod loq mdl nondetect nondetects detect detected")
 _UNDETECTED = words.vocabulary("nd bdl lod loq")
 _MODE = words.vocabulary("mode modes cause causes mechanism reason defect fault failure failed symptom")
 _USE = words.vocabulary("operating operation test testing run load loading control drive")
+_INSPECTION = words.vocabulary("inspection inspected examination")
 _MODE_CODES = set(range(10))
 #: A measured weight is seldom a whole number throughout, and a statistical one is seldom all above this.
 _LEAST_MASS = 10
 
 
+def check_inspected_once(search: Search) -> None:
+    """A unit found failed at an inspection failed before it."""
+    time = search.roles.get("time")
+    told = search.options.left_censored is not None or search.settled & {"time", "lower"}
+    if time and speaks_of(time.name, _INSPECTION) and not (told or search.has("lower", "upper", *TALLY_ROLES)):
+        status = search.roles.get("status")
+        if status and not {*map(word_meaning, status.head)} & {Meaning.LEFT, Meaning.INTERVAL}:
+            raise DataError(
+                f"Were the failures only found at the times in {time}? If each unit was inspected once, list their "
+                "status with left_censored= (--left-censored); if more often, add a column 'last inspected'. If the "
+                "times are exact, name that column with time= (--time)."
+            )
+
+
 def check_unused(search: Search) -> None:
     for column in search.free():
         if column.name and not is_blank(column):
-            for check in (_units, _shares, _tallies, _weights, _truncation, _other_time, _left_censoring, _dates):
+            for check in _CHECKS:
                 if question := check(search, column):
                     raise DataError(question)
 
@@ -87,17 +111,41 @@ def _shares(search: Search, column: Column) -> str | None:
     )
 
 
+def _may_count(column: Column) -> bool:
+    return not heading(column.name).role and min(whole_numbers(column), default=-1) >= 0 and not is_code(column)
+
+
 def _tallies(search: Search, column: Column) -> str | None:
-    """Ask about a table by time with two columns of whole numbers, which under any headers may count units."""
-    unknown = [c for c in search.numeric() if not heading(c.name).role and min(whole_numbers(c), default=-1) >= 0]
-    if column not in unknown[:1] or len(unknown) < 2 or not _are_single_failures(search):
+    """With no status, ask about whole numbers whose header speaks of counting, or that stand in a table by time."""
+    if not (_may_count(column) and _are_single_failures(search)) or is_index(column):
         return None
-    if not (np.diff(first_numbers(search.roles["time"])) > 0).all():
+    steps = np.diff(first_numbers(search.roles["time"]))
+    several = sum(map(_may_count, search.numeric())) > 1
+    regular = len(steps) > 1 and np.allclose(steps, steps[0])
+    if not (speaks_of(column.name, _TALLY) or ((steps > 0).all() and (several or regular))):
         return None
     return (
-        f"Do {column} and {unknown[1]} count units? If so, name the numbers of failures with count= (--count), and "
-        "the units that they are out of with at_risk= or tested= (--at-risk, --tested); or head the columns 'failed' "
-        "and 'passed'. If each row is one failure, say that the status is none (--status)."
+        f"Does {column} count units? If it has each row's own failures, name it with count= (--count), and any units "
+        "that they are out of with at_risk= or tested= (--at-risk, --tested). Head running totals 'cumulative "
+        "failures'. If each row is one failure, say that the status is none (--status)."
+    )
+
+
+def _counts(search: Search, column: Column) -> str | None:
+    """Under any header, ask about whole numbers that are mostly 1, and far larger only in the last row of a test."""
+    if not _may_count(column) or search.has("count", "lower", "end", *TALLY_ROLES) or "count" in search.settled:
+        return None
+    values, time = first_numbers(column), first_numbers(search.roles["time"])
+    last = time == np.nanmax(time, initial=0)
+    if last.all() or values.min() != 1 or np.median(values[~last]) != 1:
+        return None
+    return _is_it_the_count(search, column) if values[last].max() > _FAR_LARGER * values[~last].max() else None
+
+
+def _is_it_the_count(search: Search, column: Column) -> str:
+    return (
+        f"Is {column} the number of units on each row? It holds {values_of(column)}. If so, add "
+        f"{search.ask(count=column)}; if not, add {search.ask(count='none')}."
     )
 
 
@@ -115,13 +163,11 @@ def _weights(search: Search, column: Column) -> str | None:
         and (values > 1).all()
         and (of_person or (not whole and values.min() >= _LEAST_MASS))
     )
+    mass |= not whole and words.fold(without_units(column.name)) == "amount"
     if mass or (values == 1).all():
         return None
     if whole and not search.has("count"):
-        return (
-            f"Is {column} the number of units on each row? It holds {values_of(column)}. If so, add "
-            f"{search.ask(count=column)}; if not, add {search.ask(count='none')}."
-        )
+        return _is_it_the_count(search, column)
     return f"There are weights in {column}, and fastmix weighs a row only by one whole number of units. {UNLESS_UNUSED}"
 
 
@@ -146,7 +192,7 @@ def _other_time(search: Search, column: Column) -> str | None:
     above = share_above(column, time)
     earlier = (
         role in ("lower", "start")
-        or (role == "time" and speaks_of(column.name, _EARLIER))
+        or (role == "time" and speaks_of(column.name, EARLIER))
         or speaks_of(column.name, _ENTERING)
         or words.fold(column.name).endswith("from")
     )
@@ -157,7 +203,8 @@ def _other_time(search: Search, column: Column) -> str | None:
             f"{search.ask(entry=column)}. {bound * search.has('time')}{UNLESS_UNUSED}"
         )
     later = role == "upper" or words.fold(column.name) in ("time2", "t2")
-    later |= speaks_of(column.name, _CUT_OFF) and _are_single_failures(search)
+    capping = speaks_of(column.name, _CUT_OFF) or (role == "time" and speaks_of(column.name, {"max", "maximum"}))
+    later |= capping and _are_single_failures(search)
     if (
         later
         and above == 1
@@ -190,6 +237,7 @@ def _left_censoring(search: Search, column: Column) -> str | None:
                 f"{', and write each value under a limit as in <0.5' * undetected}. {UNLESS_UNUSED}"
             )
     limit = speaks_of(column.name, _LIMIT) and (is_numeric(column) or truth(column.head[0]) is not None)
+    limit |= speaks_of(column.name, {"qualifier", "qual", "flag"}) and "U" in column.head
     if limit or words.fold(column.name).startswith(("detectionlimit", "reportinglimit")):
         return (
             f"There is a detection limit behind {column}, and values under it are left-censored. Write those as in "
@@ -208,6 +256,9 @@ def _dates(search: Search, column: Column) -> str | None:
             f"status column. If every row is a failure, add {search.ask(status='none')}."
         )
     return None
+
+
+_CHECKS = (_units, _shares, _tallies, _counts, _weights, _truncation, _other_time, _left_censoring, _dates)
 
 
 def find_unnamed_modes(search: Search, failed: Flags) -> None:

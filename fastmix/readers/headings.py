@@ -44,8 +44,9 @@ _NAMES = {
     Heading("count", 1): "n number num units nombre",
     Heading("weight"): """weights wts case-weight case-weights caseweight freq-weight frequency-weight fweight fweights
         freq-wt""",
-    Heading("weight", 2): "n-obs cases occurrences repeats repetitions tally group-size items specimens",
-    Heading("weight", 1): "weight wt w wgt gewicht poids peso",
+    Heading("weight", 2): """n-obs cases occurrences repeats repetitions tally group-size items specimens how-many pcs
+        pieces stück stk stückzahl menge aantal antal""",
+    Heading("weight", 1): "amount weight wt w wgt gewicht poids peso",
     Heading("at_risk"): "at-risk risk-set nrisk natrisk rset on-test unter-risiko à-risque en-riesgo",
     Heading("tested"): "sample-size trials geprüft",
     Heading("population"): "total",
@@ -74,6 +75,11 @@ _THINGS = vocabulary("units items specimens samples parts devices components pat
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
 _NOTHING = Heading("", 0)
 TIME_ROLES = frozenset({"time", "failure time", "failures", "lower", "upper", "stop", "date"})
+#: A time with one of these in its header comes before the end of a life.
+EARLIER = vocabulary(
+    """entry enter entered start begin initial prior previous first in install installation delayed enrolment enrollment
+    purchase acquisition"""
+)
 #: What a count of units may be of, by a word in its header.
 _COUNTED = {
     "at_risk": vocabulary("risk riskset remaining surviving"),
@@ -142,7 +148,8 @@ def moment(name: str) -> str:
 
 def is_vague(name: str) -> bool:
     """Say whether a header such as "age" or "x" names the time only where nothing else can."""
-    return _EXACT.get(fold(without_units(name))) == Heading("time", 1) or fold(name).startswith("age")
+    bare = _EXACT.get(fold(without_units(name))) == Heading("time", 1)
+    return bare or fold(name).startswith("age") or speaks_of(name, {"max", "maximum"})
 
 
 @lru_cache(maxsize=4096)

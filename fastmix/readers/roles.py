@@ -7,8 +7,8 @@ import numpy as np
 from fastmix.errors import DataError
 from fastmix.readers import bounds, calendars, doubts, tallies, truncation, words
 from fastmix.readers.durations import lacks_an_end
-from fastmix.readers.headings import heading, is_vague, without_units
-from fastmix.readers.numerals import code, is_numeric, is_text
+from fastmix.readers.headings import EARLIER, heading, is_vague, speaks_of, without_units
+from fastmix.readers.numerals import code, first_numbers, is_numeric, is_text
 from fastmix.readers.options import Options, ask
 from fastmix.readers.search import Search, is_blank, is_code, is_flag, is_index, whole_numbers
 from fastmix.readers.statuses import MAX_VALUES, Meaning, key, read_status, truth, values_of, word_meaning
@@ -52,6 +52,7 @@ class _Finder(Search):
             truncation.find_truncation_by_side(self, time)
         self._refuse_start_and_stop()
         doubts.check_unused(self)
+        doubts.check_inspected_once(self)
         self._refuse_unread_suspensions()
         if not self.has("status", "failures") and "status" not in self.settled:
             self._settle_missing_status()
@@ -146,8 +147,10 @@ class _Finder(Search):
             self.roles["count"] = self.only("count", found)
 
     def _refuse_bare_counts(self, column: Column) -> None:
-        """Returns are never all the units, and "total failures" may be a running total."""
-        if heading(column.name).rank < 3 and not self.has("end", "horizon") and not self.options.on_test:
+        """Returns are never all the units, and "total failures" or ever larger numbers may be running totals."""
+        steps = np.diff(first_numbers(column))
+        doubtful = heading(column.name).rank < 3 or (len(steps) >= tallies.PATTERN_ROWS and (steps > 0).all())
+        if doubtful and not self.has("end", "horizon") and not self.options.on_test:
             raise DataError(
                 f"There are numbers of failures in {column}, but no survivors. If they are running totals, name the "
                 "column 'cumulative failures'. Give the number of units on test with on_test= (--on-test); or, if "
@@ -217,7 +220,8 @@ class _Finder(Search):
         if not found and len(filled) == 1 and heading(filled[0].name).role in ("", "time", "covariate", "index"):
             found = filled
         if found:
-            self.roles["time"] = self.only("time", found)
+            # If there are several, the first is the one suggested.
+            self.roles["time"] = self.only("time", sorted(found, key=lambda column: speaks_of(column.name, EARLIER)))
             return
         example = {"time": (self.called("time") or numeric or self.table.columns)[0]}
         if coded := [column for column in self.numeric() if is_code(column)]:

@@ -1,5 +1,6 @@
 """Rows of life data in the making, and the checked numbers that they are made of."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from fastmix.readers.table import Column, Table
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+#: How many times the next value a placeholder is. Nines are seldom a true time, but inspections may go up by decades.
+_FAR_NINES, _FAR_POWER = 2, 1000
 
 
 @dataclass
@@ -41,6 +44,15 @@ def counts(search: Search, column: Column, blank: float = np.nan) -> Floats:
     bad = (values < 0) | (values != np.floor(values)) | np.isinf(values)
     search.table.refuse(bad, column, "the count {} must be a whole number, 0 or more")
     return values
+
+
+def placeholders(values: Floats, others: Floats) -> Flags:
+    """Find 9999 and its like, written for "never": all nines or a power of ten, far above every other value."""
+    top = values[np.isfinite(values)].max(initial=0)
+    rest = max(column[column < top].max(initial=0) for column in (values, others))
+    nines = re.fullmatch(r"9{3,}(\.9+)?", f"{top:.15g}") and top > _FAR_NINES * rest
+    power = top > _FAR_POWER * rest and np.log10(top).is_integer()
+    return (values == top) & bool(rest and (nines or power))
 
 
 def check_times(table: Table, column: Column, values: Floats, needed: bool = True) -> None:

@@ -21,7 +21,7 @@ _FAILED = words.FAILED - {"event"}
 _INSPECTED = words.vocabulary("tested inspected examined checked")
 _SHIPPED = words.vocabulary("shipments shipped ship sales sold produced production delivered quantity qty units volume")
 #: So many rows must fit a pattern before it is taken for more than chance.
-_PATTERN_ROWS = 3
+PATTERN_ROWS = 3
 
 
 def refuse_nevada_chart(search: Search) -> None:
@@ -36,14 +36,14 @@ def refuse_nevada_chart(search: Search) -> None:
         if (is_date(title[column]) or re.fullmatch(rf"(?:{MONTH})\W*\d*", title[column].lower()))
         and not any(map(is_date, column.head[1:]))
     ]
-    gaps = [sum(code(cell) in ("", 0) for cell in column.head) for column in numeric[-_PATTERN_ROWS:]]
-    stairs = len(gaps) == _PATTERN_ROWS and set(np.diff(gaps)) in ({1}, {-1})
-    stairs &= not any(heading(column.name).role for column in numeric[-_PATTERN_ROWS:])
+    gaps = [sum(code(cell) in ("", 0) for cell in column.head) for column in numeric[-PATTERN_ROWS:]]
+    stairs = len(gaps) == PATTERN_ROWS and set(np.diff(gaps)) in ({1}, {-1})
+    stairs &= not any(heading(column.name).role for column in numeric[-PATTERN_ROWS:])
     timed = any(heading(column.name) in (("time", 3), ("failure time", 3)) for column in numeric)
     if (len(periods) > 1 or (stairs and shipped)) and not timed and not set(periods or numeric[-2:]) & {*search.aside}:
         raise DataError(
             "This looks like a Nevada chart, with shipments by month in its rows and returns by month in its columns "
-            f"({listed(map(str, periods or numeric[-_PATTERN_ROWS:]), 4)}). fastmix does not read that layout. Write a "
+            f"({listed(map(str, periods or numeric[-PATTERN_ROWS:]), 4)}). fastmix does not read that layout. Write a "
             "table of time, status and count: a row for each cell of returns, with its months in service, and a row "
             "for the units of each shipment that are still running."
         )
@@ -154,7 +154,7 @@ def _find_unnamed_units(search: Search, failures: Column) -> None:
 
 def _find_running_units(search: Search, survivors: Column, failures: Column) -> None:
     """Tell the units still running at each time from those that left the test then."""
-    if not speaks_of(survivors.name, _REMAINING) or is_flag(survivors) or len(survivors.head) < _PATTERN_ROWS:
+    if not speaks_of(survivors.name, _REMAINING) or is_flag(survivors) or len(survivors.head) < PATTERN_ROWS:
         return
     changes = [_change(survivors, failures, after) for after in (True, False)]
     if not all(change.any() for change in changes):
@@ -239,7 +239,7 @@ def _leaving_risk_set(search: Search, failures: Floats) -> Floats:
     if speaks_of(column.name, _REMAINING) and (fits_after or not fits_before):
         units = units + gone
         table.notes.append(f"The units in {column} are those left after each row's failures.")
-    elif fits_after and not fits_before and len(units) >= _PATTERN_ROWS:
+    elif fits_after and not fits_before and len(units) >= PATTERN_ROWS:
         raise DataError(
             f"The numbers in {column} fall by the failures of their own row, so they seem to be the units left after "
             "them. If so, name the column 'remaining'."

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from fastmix.data.lifedata import LifeData
-from fastmix.errors import DataError
+from fastmix.errors import DataError, FastmixWarning
 from fastmix.readers.reading import read_data, read_source
 
 AT_RISK = LifeData([4, 4, 9, 9, 13, 13], [1, 0] * 3, count=[5, 5, 7, 23, 4, 56])
@@ -48,6 +48,10 @@ def read(text, **options):
         ("time,event,detected_by|" + UNITS.format("Al", "Bo", "Al"), PLAIN),
         ("time,event,distance_from_coast|" + UNITS.format(2, 3, 4), PLAIN),
         ("hours,test_mode|5,auto|8,manual|12,auto", LifeData([5, 8, 12])),
+        ("time,event,amount|" + UNITS.format(0.5, 2.5, 1), PLAIN),
+        ("time,event,batch id|" + UNITS.format(7, 7, 7), PLAIN),
+        ("id,time,event|1,8,1|1,5,0|2,3,1|2,9,1", LifeData([8, 5, 3, 9], [1, 0, 1, 1])),
+        ("lower,upper|1,10|10,100|100,1000", LifeData([1, 10, 100], upper=[10, 100, 1000])),
         ("time,event,kv|" + UNITS.format(26, 30, 26), PLAIN),
         ("time,status,age_at_entry|" + UNITS.format(2, 3, 4), ENTERED),
         ("time,status,trunc_time|" + UNITS.format(2, 3, 4), ENTERED),
@@ -131,6 +135,22 @@ def test_each_suggestion_gives_its_reading(text, readings):
     assert [read(text, **options) for options in suggestions(text)] == readings
 
 
+@pytest.mark.parametrize("never", ["999", "99999", "9999.99", "1e10"])
+def test_a_placeholder_for_an_upper_time(never):
+    with pytest.warns(FastmixWarning, match="read as none"):
+        assert read(f"lower,upper|2,5|3,8|12,{never}") == BOUNDED
+
+
+def test_a_placeholder_for_a_time():
+    with pytest.warns(FastmixWarning, match="9999 is read as a failure"):
+        read("time|10|25|31|9999|9999")
+
+
+def test_units_inspected_once():
+    data = read("inspection time,failed|4,0|10,1", left_censored=1)
+    assert data == LifeData([4, 0], [0, 1], upper=[None, 10])
+
+
 def test_an_end_that_is_no_failure():
     text = "installed,removed,reason|2020-01-01,2020-03-01,failure|2020-01-01,2020-05-01,upgrade|2020-02-01,,"
     (options,) = suggestions(text, as_of="2021-01-01")
@@ -164,6 +184,18 @@ def test_options(text, options, expected):
     [
         ("hours,status,trials|" + UNITS.format(4, 2, 7), {}, "What are the units tested"),
         ("Hours,Good,Bad|100,50,2|200,60,3|300,45,6", {}, "count units"),
+        ("hours,sample,defective|400,39,0|1000,53,4|1400,33,2", {}, "'defective' count units"),
+        ("Week,Dropouts|2,2|4,15|6,9|8,4", {}, "'Dropouts' count units"),
+        ("hours,failures|100,2|200,5|300,9|400,14", {}, "running totals"),
+        ("time,status,k|10,1,1|20,1,1|25,1,2|30,0,120", {}, "'k' the number of units"),
+        ("time,status,amount|10,1,3|20,1,5|30,0,12", {}, "'amount' the number of units"),
+        ("system,time,event|A,10,1|A,25,1|A,40,0|B,12,1|B,50,0|C,45,0", {}, "repeated failures of one system"),
+        ("id,days|1,10|2,12|1,25|2,33|3,45", {}, "repeated failures of one system"),
+        ("inspection time,failed|400,0|1000,1|1400,0", {}, "only found at the times"),
+        ("Hours at purchase,Hours,Status|60,700,F|65,800,S", {}, "came under observation"),
+        ("age_in,age_out,dead|60,70,1|65,80,0", {}, "--time age_out"),
+        ("time,max_time|10,30|12,20|5,40", {}, "--horizon max_time"),
+        ("Result,Qualifier|0.5,U|0.7,|1.2,", {}, "detection limit"),
         ("Hours,Fraction surviving|100,0.9|200,0.8|300,0.5", {}, "shares in column"),
         ("Hours,Cum % failed|100,2|200,5|300,11", {}, "shares in column"),
         ("Hours,Total failures|100,2|200,5|300,11", {}, "no survivors"),

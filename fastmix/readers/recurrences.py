@@ -1,0 +1,50 @@
+"""Files of recurrent events, whose rows are the repairs of a few systems and not the lives of as many units."""
+
+import numpy as np
+
+from fastmix.errors import DataError
+from fastmix.readers import words
+from fastmix.readers.headings import heading, speaks_of
+from fastmix.readers.rows import Rows
+from fastmix.readers.search import UNLESS_UNUSED, Search
+from fastmix.readers.table import Column
+
+#: Words for one thing that is followed through time. "Sample", "machine" and the like may as well name a group.
+_IDENTITY = words.vocabulary("id serial sn vin system sys asset equipment vehicle engine patient subject")
+#: These never name a group, so their histories need no closing row.
+_UNIQUE = words.vocabulary("id serial serial-number serial-no sn vin system-id unit-id asset-id")
+_GROUPING = words.vocabulary("batch lot group test site center centre type model family litter pair cluster")
+#: Under any other header, so many histories must each be closed by one censored row before that is more than chance.
+_FEWEST_UNNAMED = 5
+
+
+def refuse_recurrences(search: Search, rows: Rows) -> None:
+    """Refuse rows that form histories. With an entry or a start, each is a spell of its own, and is rightly read."""
+    if search.has("entry", "truncation", "end", "lower", "count") or rows.source is not None:
+        return
+    for column in search.free():
+        if column.name and not speaks_of(column.name, _GROUPING) and _has_histories(column, rows):
+            raise DataError(
+                f"The rows that share a value in {column} look like the repeated failures of one system, and fastmix "
+                "fits one life to each row. If a repair makes a system as good as new, write the times between "
+                f"failures; otherwise keep only each system's first row. {UNLESS_UNUSED}"
+            )
+
+
+def _has_histories(column: Column, rows: Rows) -> bool:
+    """Say whether the rows of each value rise in time, and are failures but for the last."""
+    named, role = speaks_of(column.name, _IDENTITY), heading(column.name).role
+    if not (named or role in ("", "index") or words.fold(column.name) == "machine"):
+        return False
+    # Most files are let through on their first rows, without a look at the whole column.
+    if len(set(column.head)) == len(column.head):
+        return False
+    cells, codes = column.distinct
+    order = np.argsort(codes, kind="stable")
+    time, failed, goes_on = rows.time[order], rows.failed[order], np.diff(codes[order]) == 0
+    if "" in cells or len(cells) < 2 or not (failed[:-1] & (np.diff(time) >= 0))[goes_on].all():
+        return False
+    closed = not failed[np.append(~goes_on, True)].any()
+    if words.fold(column.name) in _UNIQUE:
+        return closed or len(np.unique(codes[order][1:][goes_on])) > 1
+    return closed and (named or bool(role) or len(cells) >= _FEWEST_UNNAMED)
