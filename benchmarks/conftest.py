@@ -1,10 +1,9 @@
-"""Each benchmark times fastmix with pytest-benchmark, and its peers in turn with it, so that both meet the same noise.
+"""Each benchmark races fastmix against its peers, checks their answers, and records rows for `publish`."""
 
-A benchmark's `extra_info` is its row in docs/performance.md; see `publish`.
-"""
-
+import itertools
+import json
 import os
-import time
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +11,10 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[_name] = "1"
 os.environ["MPLBACKEND"] = "agg"
 CORES = sorted(os.sched_getaffinity(0))
+
+
+def pytest_addoption(parser):
+    parser.addoption("--results", type=Path, help="the file to which each row is added, as a line of JSON")
 
 
 @pytest.fixture(autouse=True)
@@ -29,27 +32,28 @@ def two_cores():
 
 
 @pytest.fixture
-def race(benchmark):
-    """Return `race(ours, peers, rounds, calls)`, which gives each side's least seconds a call, and its answer."""
+def row(request):
+    """Return `row(table, *cells, **figures)`, which records a row of a table, or with `curve=` a line of a chart."""
+    numbers = itertools.count()
 
-    def run(ours, peers, rounds=5, calls=1):
-        answers = {name: peer() for name, peer in peers.items()} | {"fastmix": ours()}
-        seconds = dict.fromkeys(peers, float("inf"))
+    def record(table, *cells, **figures):
+        key = f"{request.node.nodeid} {next(numbers)}"
+        line = json.dumps({"table": table, "key": key, "cells": list(map(str, cells)), **figures})
+        print(line)
+        if results := request.config.getoption("--results"):
+            with results.open("a", encoding="utf-8") as file:
+                print(line, file=file)
 
-        def run_peers():
-            for name, peer in peers.items():
-                began = time.perf_counter()
-                peer()
-                seconds[name] = min(seconds[name], time.perf_counter() - began)
-
-        benchmark.pedantic(lambda: [ours() for _ in range(calls)], setup=run_peers, rounds=rounds)
-        return seconds | {"fastmix": benchmark.stats.stats.min / calls}, answers
-
-    return run
+    return record
 
 
 @pytest.fixture
-def row(benchmark):
-    """Return `row(table, *cells, **figures)`, which records a row of a table, or with `curve=` a line of a chart."""
-    rows = benchmark.extra_info.setdefault("rows", [])
-    return lambda table, *cells, **figures: rows.append({"table": table, "cells": cells, **figures})
+def against(row):
+    """Return a function that records a race's row, beside the fastest of `peers`. The README shows a `headline`."""
+
+    def record(table, work, race, peers=None, headline=False, ours="fastmix"):
+        peer = min(peers or race.seconds.keys() - {ours}, key=race.median)
+        ratio = race.ratio(peer, ours)
+        row(table, work, race.time(ours), f"{peer}, {race.time(peer)}", ratio, ratio=ratio, headline=headline)
+
+    return record

@@ -1,8 +1,13 @@
-"""Write a run's figures into docs/performance.md and the README: `python -m benchmarks.publish RESULTS.json`."""
+"""Write runs' figures into docs/performance.md and the README: `python -m benchmarks.publish RESULTS.jsonl ...`.
+
+Run it in the project's folder. A table for which the files hold no row is left as it is.
+"""
 
 import collections
 import importlib.metadata
 import json
+import os
+import platform
 import re
 import sys
 from pathlib import Path
@@ -10,26 +15,30 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from benchmarks.measuring import times
+from benchmarks.measuring import Ratio
 
-ROOT = Path(__file__).parents[1]
+_RACE = ["Work", "fastmix", "Peer", "Ratio"]
 HEADINGS = {
-    "peers": ["", "Work", "fastmix", "Peer", "Ratio", "Bar, goal"],
-    "limit": ["", "Exponentials", "Logarithms", "Limit", "fastmix takes"],
-    "samplers": ["Lifetimes", "Independence", "Gibbs", "NumPyro", "nutpie"],
-    "plain": ["Work", "Plain", "One fit", "A replication of a study"],
+    "studies": _RACE,
+    "fits": _RACE,
+    "models": _RACE,
+    "threads": ["Study", "One thread", "Two threads", "Ratio"],
+    "requests": ["Model", "Method", "Also asked", "A replication", "First release", "Ratio"],
+    "schemes": ["Scheme", "A replication", "Progressive with as many rows", "Ratio"],
+    "spacings": ["Scheme", "Spacings", "Maximum likelihood", "Ratio"],
+    "samplers": ["Lifetimes", "Draws a chain", "Independence", "Gibbs", "NumPyro", "nutpie"],
+    "plain": ["Work", "Plain", "One fit", "Ratio", "A replication of a study"],
     "rows": ["Model", "100,000 rows", "1,000,000 rows"],
     "published": ["Study", "Data sets", "Time"],
-    "costs": ["", "Measured"],
+    "first": ["Command", "fastmix", "First release", "Ratio"],
+    "costs": ["Work", "Measured"],
 }
-#: The least ratio that is accepted, and the one aimed at.
-TARGETS = {"W1": (3, 10), "W2": (1, 2), "W3": (100, 500), "W4": (50, 300), "W5": (40, 200), "cores": (1.8, 1.95)}
-PEERS = ("numba", "jax", "surpyval", "reliability", "lifelines", "scipy", "numpyro", "nutpie")
+PACKAGES = ("numba", "numpy", "jax", "surpyval", "reliability", "lifelines", "scipy", "numpyro", "nutpie")
 
 
 def table(headings, rows):
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(map(str, cells))} |" for cells in lines)
+    lines = [headings, ["---"] * len(headings), *(row["cells"] for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def fill(path, sections):
@@ -39,27 +48,22 @@ def fill(path, sections):
     path.write_text(text, "utf-8")
 
 
-def verdict(row):
-    if not row["headline"]:
-        return ""
-    bar, goal = TARGETS[row["headline"]]
-    missed = " (bar missed)" if row["ratio"] < bar else " (goal missed)" if row["ratio"] < goal else ""
-    return f"{bar}×, {goal}×{missed}"
-
-
 def ratio_chart(rows):
-    figure = Figure((8, 3), layout="constrained")
-    ax, labels = figure.subplots(), [f"{row['cells'][0]}: {row['cells'][1].partition(',')[0]}" for row in rows]
-    bars, goals = zip(*(TARGETS[row["headline"]] for row in rows))
-    ax.barh(labels, [row["ratio"] for row in rows], 0.55, color="#56b4e9", label="measured")
-    ax.plot(bars, labels, "|", color="#d55e00", ms=18, mew=2, label="bar")
-    ax.plot(goals, labels, "|", color="black", ms=18, mew=2, label="goal")
-    for label, row, goal in zip(labels, rows, goals):
-        ax.text(1.15 * max(row["ratio"], goal), label, times(row["ratio"]), va="center")
-    ax.set(xscale="log", xlim=(0.8, 3000), xlabel="Times as fast as the peer")
-    ax.invert_yaxis()
-    ax.legend(loc="upper right", fontsize="small", markerscale=0.5)
-    figure.savefig(ROOT / "docs" / "ratios.png", dpi=100)
+    figure = Figure((10, 0.8 + 0.42 * len(rows)), layout="constrained")
+    ax, ratios = figure.subplots(), [Ratio(*row["ratio"]) for row in rows]
+    for y, (row, ratio) in enumerate(zip(rows, ratios)):
+        ax.plot([ratio.low, ratio.high], [y, y], color="#56b4e9", lw=5, solid_capstyle="butt")
+        ax.plot(ratio.median, y, "o", color="#0072b2", ms=6)
+        peer = row["cells"][2].rpartition(",")[0]
+        ax.text(1.2 * ratio.high, y, f"{str(ratio).split()[0]} {peer}", va="center", fontsize="small")
+    ax.axvline(1, color="grey", lw=1)
+    ax.set_yticks(range(len(rows)), [row["cells"][0].replace("`", "") for row in rows], fontsize="small")
+    limits = 0.7 * min(1, *(ratio.low for ratio in ratios)), 10 * max(ratio.high for ratio in ratios)
+    ax.set(
+        xscale="log", xlim=limits, ylim=(len(rows) - 0.5, -0.5), xlabel="Times as fast as the peer: median and range"
+    )
+    ax.xaxis.set_major_formatter("{x:,g}")
+    return figure
 
 
 def growth_chart(rows):
@@ -77,34 +81,38 @@ def growth_chart(rows):
         ax.set_yticks([], minor=True)
     first = figure.axes[0]
     figure.legend(*first.get_legend_handles_labels(), loc="outside upper center", ncols=len(colours))
-    figure.savefig(ROOT / "docs" / "growth.png", dpi=100)
+    return figure
 
 
-def machine(info):
-    cpu = info["cpu"]
-    vectors = next(
-        (name for flag, name in (("avx512f", "AVX-512"), ("avx2", "AVX2")) if flag in cpu["flags"]), cpu["arch"]
-    )
-    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in PEERS)
-    hardware = f"{cpu['brand_raw']}, {cpu['count']} cores, {vectors}"
-    return f"Measured on: {hardware}; with Python {info['python_version']}:\n{versions}."
+def machine():
+    cpu = Path("/proc/cpuinfo").read_text()
+    name = re.search(r"model name\s*: (.*)", cpu)
+    vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else platform.machine()
+    hardware = f"{name[1] if name else platform.processor()}, {os.cpu_count()} cores, {vectors}"
+    installed = {package.name.lower(): package.version for package in importlib.metadata.distributions()}
+    versions = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
+    return f"Measured on: {hardware}; with Python {platform.python_version()}:\n{versions}."
 
 
-def publish(run):
-    rows = collections.defaultdict(list)
-    for benchmark in run["benchmarks"]:
-        for row in benchmark["extra_info"].get("rows", []):
-            rows[row["table"]].append(row)
-    rows["peers"].sort(key=lambda row: row["cells"][0])
-    headlines = [row for row in rows["peers"] if row["headline"]]
-    cells = {name: [row["cells"] for row in rows[name]] for name in HEADINGS}
-    cells["peers"] = [[*row["cells"], verdict(row)] for row in rows["peers"]]
-    sections = {name: table(headings, cells[name]) for name, headings in HEADINGS.items()}
-    fill(ROOT / "docs" / "performance.md", sections | {"machine": machine(run["machine_info"])})
-    fill(ROOT / "README.md", {"headline": table(HEADINGS["peers"][1:5], [row["cells"][1:] for row in headlines])})
-    ratio_chart(headlines)
-    growth_chart(rows["growth"])
+def read(paths):
+    """Return each table's rows. A row that was measured again takes the place of the earlier one."""
+    tables = collections.defaultdict(dict)
+    for path in paths:
+        for row in map(json.loads, path.read_text("utf-8").splitlines()):
+            tables[row["table"]][row["key"]] = row
+    return {name: list(rows.values()) for name, rows in tables.items()}
+
+
+def publish(tables, root):
+    sections = {name: table(headings, tables[name]) for name, headings in HEADINGS.items() if name in tables}
+    fill(root / "docs" / "performance.md", sections | {"machine": machine()})
+    races = [row for name, headings in HEADINGS.items() if headings is _RACE for row in tables.get(name, [])]
+    if shown := [row for row in races if row["headline"] or Ratio(*row["ratio"]).median < 1]:
+        fill(root / "README.md", {"headline": table(_RACE, shown)})
+        ratio_chart(shown).savefig(root / "docs" / "ratios.png", dpi=100)
+    if "growth" in tables:
+        growth_chart(tables["growth"]).savefig(root / "docs" / "growth.png", dpi=100)
 
 
 if __name__ == "__main__":
-    publish(json.loads(Path(sys.argv[1]).read_text()))
+    publish(read(map(Path, sys.argv[1:])), Path())

@@ -1,16 +1,15 @@
-"""W5: the least bulk ESS a second, as ArviZ counts it. Warm-up is included, and compiling is not."""
+"""The time for an effective draw: the least bulk ESS, as ArviZ counts it. Warm-up is included, and compiling is not."""
 
-import time
 import warnings
 
 import numpy as np
 import pytest
 
 import fastmix as fm
-from benchmarks.measuring import times
+from benchmarks.measuring import Race, timed
 
-NAMES = ("alpha", "theta", "lam")
-CHAINS, DRAWS, WARM_UP = 4, 10_000, 1000
+MODEL, NAMES = fm.GeneralizedLinearExponential(), ("alpha", "theta", "lam")
+CHAINS, WARM_UP = 4, 1000
 
 
 def log_likelihood(log, x, alpha, theta, lam):
@@ -18,87 +17,74 @@ def log_likelihood(log, x, alpha, theta, lam):
     return (log(alpha) + log(lam + theta * x) + (alpha - 1) * inner - np.e ** (alpha * inner)).sum()
 
 
-def numpyro_sampler(x):
+def our_sampler(name, draws):
+    def sample(x, seed):
+        prior = dict.fromkeys(NAMES, "Gamma(2, 1)")
+        return fm.posterior(MODEL, fm.LifeData(x), prior, draws=draws, chains=CHAINS, seed=seed, sampler=name).draws
+
+    return sample
+
+
+def numpyro_sampler(draws):
     import jax
     import numpyro
 
     numpyro.enable_x64()
 
-    def model():
+    def model(x):
         values = [numpyro.sample(name, numpyro.distributions.Gamma(2.0, 1.0)) for name in NAMES]
         numpyro.factor("data", log_likelihood(jax.numpy.log, x, *values))
 
     @jax.jit
-    def chain(key):
-        mcmc = numpyro.infer.MCMC(numpyro.infer.NUTS(model), num_warmup=WARM_UP, num_samples=DRAWS, progress_bar=False)
-        mcmc.run(key)
+    def chain(key, x):
+        mcmc = numpyro.infer.MCMC(numpyro.infer.NUTS(model), num_warmup=WARM_UP, num_samples=draws, progress_bar=False)
+        mcmc.run(key, x)
         return mcmc.get_samples()
 
-    def sample(seed):
-        chains = [chain(key) for key in jax.random.split(jax.random.PRNGKey(seed), CHAINS)]
+    def sample(x, seed):
+        chains = [chain(key, x) for key in jax.random.split(jax.random.PRNGKey(seed), CHAINS)]
         return {name: np.stack([one[name] for one in chains]) for name in NAMES}
 
     return sample
 
 
-def nutpie_sampler(x):
+def nutpie_sampler(n, draws):
     import nutpie
     import pymc
 
     with pymc.Model() as model:
-        pymc.Potential("data", log_likelihood(pymc.math.log, x, *(pymc.Gamma(name, 2, 1) for name in NAMES)))
+        values = (pymc.Gamma(name, 2, 1) for name in NAMES)
+        pymc.Potential("data", log_likelihood(pymc.math.log, pymc.Data("x", np.ones(n), shape=(n,)), *values))
     compiled = nutpie.compile_pymc_model(model)
 
-    def sample(seed):
-        trace = nutpie.sample(
-            compiled, draws=DRAWS, tune=WARM_UP, chains=CHAINS, cores=1, seed=seed, progress_bar=False
-        )
+    def sample(x, seed):
+        options = {"draws": draws, "tune": WARM_UP, "chains": CHAINS, "cores": 1, "progress_bar": False}
+        trace = nutpie.sample(compiled.with_data(x=x), seed=seed, **options)
         return {name: trace.posterior[name].to_numpy() for name in NAMES}
 
     return sample
 
 
-def rate(sample):
-    """Return the median over five seeds of the ESS a second, and the last run's draws."""
+def side(sample, n):
+    """The answer is each parameter's mean, and its Monte Carlo error."""
     import arviz
 
-    rates = []
-    for seed in range(6):
-        began = time.perf_counter()
-        draws = sample(seed)
-        took = time.perf_counter() - began
-        rates.append(min(float(arviz.ess(draws[name])) for name in NAMES) / took)
-    return np.median(rates[1:]), draws
+    def turn(seed):
+        seconds, draws = timed(sample, MODEL.at(alpha=1.2, theta=1, lam=1.5).rvs(n, random_state=seed), seed + 1)
+        means = [(draws[name].mean(), np.asarray(arviz.mcse(draws[name])).item()) for name in NAMES]
+        return seconds / min(float(arviz.ess(draws[name])) for name in NAMES), np.transpose(means)
+
+    return turn
 
 
-@pytest.mark.parametrize("n", [40, 400])
-def test_effective_draws(benchmark, row, n):
-    model, prior = fm.GeneralizedLinearExponential(), dict.fromkeys(NAMES, "Gamma(2, 1)")
-    x = model.at(alpha=1.2, theta=1, lam=1.5).rvs(n, random_state=1)
-
-    def sampler(name):
-        return lambda seed: (
-            fm.posterior(model, fm.LifeData(x), prior, draws=DRAWS, chains=CHAINS, seed=seed, sampler=name).draws
-        )
-
+@pytest.mark.parametrize(("n", "draws"), [(40, 10_000), (400, 1000)])
+def test_effective_draws(row, against, n, draws):
     with warnings.catch_warnings(action="ignore"):
-        peers = {"NumPyro": rate(numpyro_sampler(x)), "nutpie": rate(nutpie_sampler(x))}
-        gibbs = rate(sampler("gibbs"))
-    ours, draws = benchmark.pedantic(rate, [sampler("auto")], rounds=1)
-    for _, theirs in peers.values():
-        assert all(abs(theirs[name].mean() - draws[name].mean()) < 0.06 * draws[name].std() for name in NAMES)
-    best, (theirs, _) = max(peers.items(), key=lambda item: item[1][0])
-    figures = f"{round(ours, -4):,.0f} ESS/s", f"{best}, {round(theirs, -1):,.0f} ESS/s", times(ours / theirs)
-    row(
-        "peers",
-        "W5",
-        f"MCMC, generalized linear exponential, {n} lifetimes",
-        *figures,
-        ratio=ours / theirs,
-        headline="W5" if n == 40 else None,
-    )
-    row(
-        "samplers",
-        n,
-        *(f"{float(f'{value:.2g}'):,.0f}" for value in (ours, gibbs[0], *(value for value, _ in peers.values()))),
-    )
+        peers = {"NumPyro": numpyro_sampler(draws), "nutpie": nutpie_sampler(n, draws)}
+        samplers = {"fastmix": our_sampler("auto", draws), "gibbs": our_sampler("gibbs", draws)} | peers
+        race = Race({name: side(sample, n) for name, sample in samplers.items()})
+    for peer in peers:
+        for (ours, our_error), (theirs, their_error) in zip(race.answers["fastmix"], race.answers[peer]):
+            assert (abs(ours - theirs) < 5 * np.hypot(our_error, their_error)).all()
+    against("fits", f"An effective MCMC draw, {n} lifetimes", race, peers, headline=n == 40)
+    row("samplers", n, f"{draws:,}", *(f"{float(f'{1 / race.median(name):.2g}'):,.0f}" for name in samplers))

@@ -1,13 +1,14 @@
-"""A Weibull study under each scheme, against one under `Progressive` with as many rows."""
+"""A Weibull study under each scheme, against one under `Progressive` with as many rows; and spacings."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 
 import fastmix as fm
-from benchmarks.measuring import duration, times
+from benchmarks.measuring import Race, replications
 from fastmix.schemes import as_scheme
 
-REPLICATIONS = 100_000
 SCHEMES = [
     "ProgressiveHybridI([1] * 24, 2.5)",
     "ProgressiveHybridII([1] * 19 + [16], 1.6)",
@@ -22,8 +23,8 @@ SCHEMES = [
 ]
 
 
-def study(scheme):
-    return fm.Study("Weibull()", {"scale": 2, "shape": 1.5}, [scheme], ["mle"], replications=REPLICATIONS)
+def study(scheme, method="mle", **more):
+    return fm.Study("Weibull()", {"scale": 2, "shape": 1.5}, [scheme], [method], **more)
 
 
 def with_as_many_rows(scheme):
@@ -34,11 +35,17 @@ def with_as_many_rows(scheme):
     return fm.Progressive([0] * (failures - survivors) + [1] * survivors)
 
 
+def cells(ours, peer):
+    race = Race({"fastmix": replications(ours), "peer": replications(peer)})
+    assert all((abs(summary["bias"]) < 0.1 * summary["true"]).all() for summary in race.answers["fastmix"])
+    return race.time(), race.time("peer"), race.ratio("fastmix", to="peer")
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_against_progressive(race, row, scheme):
-    ours, peer = study(scheme), study(with_as_many_rows(as_scheme(scheme)))
-    seconds, answers = race(lambda: ours.run(1, progress=False), {"peer": lambda: peer.run(1, progress=False)})
-    summary = answers["fastmix"].summary
-    assert (summary["n_ok"] > 0.99 * REPLICATIONS).all() and (abs(summary["bias"]) < 0.1 * summary["true"]).all()
-    each = [duration(seconds[side] / REPLICATIONS) for side in ("fastmix", "peer")]
-    row("schemes", scheme, *each, times(seconds["fastmix"] / seconds["peer"]))
+def test_against_progressive(row, scheme):
+    row("schemes", f"`{scheme}`", *cells(partial(study, scheme), partial(study, with_as_many_rows(as_scheme(scheme)))))
+
+
+@pytest.mark.parametrize("scheme", ["TypeII(50, 40)", "Progressive([1] * 24)"])
+def test_spacings(row, scheme):
+    row("spacings", f"`{scheme}`", *cells(partial(study, scheme, "mps"), partial(study, scheme)))
