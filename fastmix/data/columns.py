@@ -88,15 +88,22 @@ def check_shape(name: str, column: NDArray[Any], rows: int | None) -> None:
         raise DataError(f"{name} has {len(column)} values, but there are {rows} times.")
 
 
+def latest(time: NDArray[np.float64]) -> float:
+    """Check that a column holds times, and return the last."""
+    # argmin and argmax both stop at a NaN, and cost a third of min and max on a short column.
+    first, last = time.item(time.argmin()), time.item(time.argmax())
+    if not (first >= 0 and last < np.inf):
+        refuse(np.isnan(time), "the time is missing (NaN)")
+        refuse(time < 0, "the time ({}) is negative", time)
+        refuse(np.isinf(time), "the time is infinite; give a unit still running the time when it was last seen")
+    return last
+
+
 def times(values: Any) -> NDArray[np.float64]:
     time = numbers("time", values)
     if not len(time):
         raise DataError("The data have no rows.")
-    # argmin and argmax both stop at a NaN, and cost a third of min and max on a short column.
-    if not (time[time.argmin()] >= 0 and time[time.argmax()] < np.inf):
-        refuse(np.isnan(time), "the time is missing (NaN)")
-        refuse(time < 0, "the time ({}) is negative", time)
-        refuse(np.isinf(time), "the time is infinite; give a unit still running the time when it was last seen")
+    latest(time)
     return frozen(time)
 
 
@@ -120,12 +127,21 @@ def counts(name: str, values: Any, rows: int) -> NDArray[np.int64]:
     return frozen(column.astype(np.int64))
 
 
+def count(name: str, value: Any) -> int:
+    """`counts`, for one number."""
+    return value if type(value) is int and 0 <= value <= MAX_COUNT else counts(name, value, 1).item()
+
+
 def groups(failures: Any) -> list[Any]:
     """Return one list of times for each component, from a list of lists or one flat list."""
+    if type(failures) is np.ndarray and failures.ndim == 1 and failures.dtype.kind in "fiu":
+        return [failures]
     try:
         items = list(failures)
     except TypeError:
         raise DataError("failures must be a list of times, or one such list for each component.") from None
+    if set(map(type, items)) <= {float, int}:
+        return [items]
     nested = [hasattr(item, "__len__") and not isinstance(item, str) for item in items]
     if any(nested) and not all(nested):
         raise DataError("failures mixes times with lists of times: give one list for each component.")

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 #: Each is None unless it was given.
 _OPTIONAL = ("_codes", "_count", "_covariates", "_entry", "_horizon", "_upper")
+_SPARE_ROW = np.zeros(1)
 
 
 class LifeData:
@@ -179,26 +180,28 @@ class LifeData:
         <LifeData: 5 units, 3 failures (1: 2, 2: 1)>
         """
         groups = [columns.numbers("failures", group) for group in columns.groups(failures)]
-        time = np.concatenate(groups)
-        if len(time):
-            columns.times(time)
-        survivors = 0 if n is None else int(columns.counts("n", n, 1)[0]) - len(time)
+        observed = sum(map(len, groups))
+        time = np.concatenate([*groups, _SPARE_ROW])
+        last = columns.latest(time)
+        survivors = 0 if n is None else columns.count("n", n) - observed
         if survivors < 0:
-            raise DataError(f"There are {len(time)} failures, more than the n = {n} units on test.")
-        if stop is None and survivors and not len(time):
+            raise DataError(f"There are {observed} failures, more than the n = {n} units on test.")
+        if stop is None and survivors and not observed:
             raise DataError("With no failures, give stop, the time at which the test ended.")
-        last = time.max(initial=0.0)
-        stop = last if stop is None else float(columns.numbers("stop", stop, 1)[0])
+        stop = last if stop is None else columns.numbers("stop", stop, 1).item()
         if not last <= stop < np.inf:
             raise DataError(f"stop ({stop:g}) must be finite, and not before the last failure ({last:g}).")
-        rows = len(time) + (survivors > 0)
-        label = np.repeat(np.arange(1, len(groups) + 1), [len(group) for group in groups])
-        return cls(
-            np.append(time, stop)[:rows],
-            failed=np.arange(rows) < len(time),
-            component=np.append(label, 0)[:rows] if len(groups) > 1 else None,
-            count=np.append(np.ones(len(time)), survivors)[:rows],
-        )
+        time[-1], rows = stop, observed + (survivors > 0)
+        failed, labels = np.arange(rows) < observed, None
+        if len(groups) > 1:
+            positions = np.arange(len(groups) + 1, dtype=np.int32).repeat([*map(len, groups), rows - observed])
+            labels = columns.Coded([*range(1, len(groups) + 1), None], positions)
+        data = cls(time[:rows], failed, labels)
+        if survivors:  # these counts need no check, which would cost as much as a small fit
+            count = failed.astype(np.int64)
+            count[-1] = survivors
+            data._count, data.n = columns.frozen(count), observed + survivors
+        return data
 
     @classmethod
     def progressive(cls, time: ArrayLike, removed: ArrayLike, component: Any = None) -> LifeData:

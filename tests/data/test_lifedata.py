@@ -91,12 +91,24 @@ def test_from_failures_adds_the_survivors():
     assert LifeData.from_failures([[], []], n=4, stop=2) == LifeData([2], False, count=4)
 
 
+@pytest.mark.parametrize("failures", [[3, 1], [3.0, "1"], np.array([3, 1]), np.array([[3.0, 1.0]]), (np.float32(3), 1)])
+@pytest.mark.parametrize("n", [5, 5.0, np.int64(5)])
+def test_from_failures_takes_any_kind_of_number(failures, n):
+    data = LifeData.from_failures(failures, n)
+    assert data == LifeData([3, 1, 3], [1, 1, 0], count=[1, 1, 3])
+    assert (data.n, data.n_failures, data.count.flags.writeable) == (5, 2, False)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (([1, 2], 1), "more than the n = 1"),
         (([1, 2], 3, 1.5), "before the last failure"),
         (([], 3), "give stop"),
+        (([],), "no rows"),
+        (([1, 2], -1), "whole number"),
+        (([1, 2], 10**13), "past the limit"),
+        ((np.array([1, np.nan]), 3), "Row 2: the time is missing"),
         (([1, [2]],), "mixes"),
         ((1,), "list of times"),
     ],
