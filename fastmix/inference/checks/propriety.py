@@ -33,8 +33,6 @@ Fault = tuple[Flags, Sequence[int], str]
 _FAINT = -25.0
 # The numbers of failures that are tried, in units of time as far apart as any in use.
 _TRIED_FAILURES, _TRIED_UNITS = (1, 2, 3, 4, 6, 10), (1.0, 1e-12, 1e12)
-# One data set of fewer rows is examined in less time than those trials take.
-_MANY_ROWS = 500
 # Terms are whitened, so a combination of them whose mean square is below this is 0 but for rounding.
 _DEGENERATE = 1e-12
 
@@ -197,13 +195,13 @@ def _own_prior(model: Model, prior: JointPrior, j: int) -> JointPrior:
 def _suspects(tails: Tails) -> Flags:
     """Return whether each data set needs examining."""
     model, loose, found = tails.model, _loose(tails.model, tails.prior), np.zeros(tails.shape, bool)
-    small = tails.block.pooled and len(tails.block.weight) * WIDTH < _MANY_ROWS
+    # Each slope of a regression takes up one more failure.
     slopes = len(model.parameters) - len(np.unique(model._packed().coefficients["base"])) if model._covariates else 0
     for j, (family, span) in enumerate(zip(model.components, spans(model))):
         if span[1:]:
             found |= _unbounded(tails, j)
         if loose[list(span)].any():
-            enough = math.inf if small else _enough_failures(family, _own_prior(model, tails.prior, j)) + slopes
+            enough = _enough_failures(family, _own_prior(model, tails.prior, j)) + slopes
             found |= tails.truncated | (tails.resolved(j) < enough) | (tails.tied(j) & (enough > 1 or len(span) > 1))
     return found
 
