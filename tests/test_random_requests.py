@@ -52,7 +52,7 @@ def check_maximum(case, method, data):
         if len(case.model.components) == 1 and "beyond the range" not in str(error):
             _, v = climb(objective, case.truth)
             matrix = curvature(objective, v, 1e-3)
-            assert abs(v - case.truth).max() > 6 or not 1e-2 < min(np.linalg.eigvalsh(matrix)), "SciPy has a maximum"
+            assert abs(v - case.truth).max() > 6 or not min(np.linalg.eigvalsh(matrix)) > 1e-2, "SciPy has a maximum"
         return None
     v = estimate_of(case, fit)
     assert fit.loglik == pytest.approx(case.loglik(v), rel=1e-9, abs=1e-7)
@@ -87,7 +87,7 @@ def test_likelihood_and_its_intervals(seed):
         with contextlib.suppress(fm.NoEstimateError):
             ends[kind] = linked(case, of, np.array(fit.interval(kind=kind, of=of, resamples=40, scheme=case.scheme)))
             assert ends[kind][0] <= ends[kind][1]
-    if not ends or fit.status == "boundary" or abs(psi := case.quantity(v, of)) > 20 and type(of) is fm.Reliability:
+    if not ends or fit.status == "boundary" or (abs(psi := case.quantity(v, of)) > 20 and type(of) is fm.Reliability):
         return
     assert linked(case, of, fit.estimate(of=of)) == pytest.approx(psi, abs=1e-6)
     matrix = curvature(case.loglik, v)
@@ -99,15 +99,22 @@ def test_likelihood_and_its_intervals(seed):
         assert np.diff(ends["log"])[0] == pytest.approx(
             2 * math.sqrt(2 * CUT * slope @ np.linalg.solve(matrix, slope)), rel=5e-3
         )
-    for end, side in zip(ends.get("profile", ()), (-1, 1)) if is_regular(case) else ():
-        if abs(end) < (20 if type(of) is fm.Reliability else 600) and not isinstance(of, fm.Quantile):
-            # SciPy finds no point beyond the end that is above the floor, and one at the end that is not far below.
-            def tethered(w, centre=end + side * 0.01 * abs(end - psi)):
-                return case.loglik(w) - 1e4 * ((case.quantity(w, of) - centre) / (end - psi)) ** 2
+    for end in ends.get("profile", ()) if is_regular(case) and not isinstance(of, fm.Quantile) else ():
+        if abs(end) < (20 if type(of) is fm.Reliability else 600) and end != psi:
+            check_profile_end(case, fit, of, end)
 
-            for start in (v, case.truth):
-                _, w = climb(tethered, start)
-                assert case.loglik(w) < fit.loglik - CUT + 1e-4 or side * (case.quantity(w, of) - end) < 1e-4
+
+def check_profile_end(case, fit, of, end):
+    """SciPy finds no point beyond the end that is above the floor."""
+    v = estimate_of(case, fit)
+    psi = case.quantity(v, of)
+
+    def share(w):
+        return (case.quantity(w, of) - psi) / (end - psi)
+
+    for start in (v, case.truth):
+        _, w = climb(lambda w: case.loglik(w) - 1e4 * (share(w) - 1.01) ** 2, start)
+        assert case.loglik(w) < fit.loglik - CUT + 1e-4 or share(w) < 1 + 1e-4
 
 
 def test_spacings(seed):
@@ -145,7 +152,7 @@ def test_posteriors(seed):
                 post.estimate(of=name) if domain == "real" else math.log(post.estimate(fm.SquaredLogError(), of=name))
                 for name, domain in zip(model.parameters, model.domains)
             ]
-            if caught or method == "mcmc" and min(post.ess.values()) < 1000:
+            if caught or (method == "mcmc" and min(post.ess.values()) < 1000):
                 del means[method]
     if len(model.components) > 1 or not means:
         return

@@ -137,6 +137,12 @@ class Fit:
         if code == reasons.ON_BOUNDARY:
             verb = "depends on a threshold" if self.model._shifted and not isinstance(estimand, str) else "is"
             return NoEstimateError(f"{estimand} {verb} on the boundary, so it has no {what}: use kind='profile'.")
+        if code == reasons.COLLAPSED:
+            cause = "a threshold meets the first failure" if self.model._shifted else "a component collapses"
+            return NoEstimateError(
+                f"There is no {what} of {estimand}: before the likelihood has fallen far enough {cause}, and there it "
+                "has no bound. Try another kind of interval, or fm.mps."
+            )
         if code == reasons.NUMERICAL:
             return NoEstimateError(f"The {what} of {estimand} overflows or is undefined: is it inside the support?")
         return NoEstimateError(

@@ -59,22 +59,25 @@ def _freed_by(model: Model, estimand: Estimand, side: float) -> list[int]:
 def _end(
     model: Model, block: Block, seeds: Sequence[Maxima], estimand: Estimand, side: float, z: float, open_end: Flags
 ) -> Floats:
-    """Return [batches, 8]: the greatest ψ times `side`; NaN where a branch is lost. The first seeds are the fits."""
+    """Return [batches, 8]: the greatest ψ times `side`, or why it is not known. The first seeds are the fits."""
     packed, size = climbing_model(model, frozenset(slots_for(model, estimand, 2))), len(model.parameters)
     starts, aim = starts_for(model, block), Aim(target(model, estimand), is_quantity(estimand), side, z)
-    fits, end = seeds[0], np.where(open_end, np.inf, -np.inf)
+    fits, unfound = seeds[0], np.full_like(seeds[0].status, -np.inf)
+    ends = profile.Ends(np.where(open_end, np.inf, unfound), unfound)
     for seed in seeds:
         checkpoint()
-        with_room(size, profile.extend, packed, block, starts, aim, fits, seed, False, end)
+        with_room(size, profile.extend, packed, block, starts, aim, fits, seed, False, ends)
     if starts.usual > 1 and not (large := is_large(block)).all():
         small, seed = fits._replace(status=np.where(large, 0, fits.status)), blank_maxima(model, block.batches)
         for start in range(len(starts.offset)):
             checkpoint()
-            with_room(size, profile.pull, packed, block, starts, start, aim, small, end, seed)
+            with_room(size, profile.pull, packed, block, starts, start, aim, small, np.maximum(*ends), seed)
             if (seed.status != reasons.COLLAPSED).any():
                 sort_by_median(model, block, seed)
-                with_room(size, profile.extend, packed, block, starts, aim, fits, seed, True, end)
-    return np.where(end > -np.inf, end, np.nan)
+                with_room(size, profile.extend, packed, block, starts, aim, fits, seed, True, ends)
+    # The likelihood has no bound on a spike, so nothing tells how far the interval goes beyond the last one.
+    missing = np.where(ends.broken > ends.met, reasons.COLLAPSED, reasons.NOT_CONVERGED)
+    return np.where((ends.met > -np.inf) & (ends.met >= ends.broken), ends.met, reasons.refusals(missing))
 
 
 def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence[Estimand], level: float) -> Floats:
@@ -87,7 +90,7 @@ def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence
             open_end = needless[_freed_by(model, estimand, side)].any(axis=0)
             # A threshold that stands at the first failure can rise no further.
             at_end = held[:, model.parameters.index(estimand)] if isinstance(estimand, str) and side > 0 else np.False_
-            psi = side * _end(model, block, seeds, estimand, side, z, open_end | at_end)
-            bound = np.where(np.isnan(psi), reasons.refused(reasons.NOT_CONVERGED), unlinked(model, estimand, psi))
+            end = _end(model, block, seeds, estimand, side, z, open_end | at_end)
+            bound = np.where(np.isnan(end), end, unlinked(model, estimand, side * end))
             np.copyto(out[:, i, place], bound, where=~np.isnan(estimates[:, i]) & ~at_end)
     return out

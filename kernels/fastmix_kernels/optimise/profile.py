@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.records import Block, Model
-from fastmix_kernels.likelihood.targets import is_real
+from fastmix_kernels.likelihood.targets import is_probability, is_real
 from fastmix_kernels.maths.cholesky import EDGE
 from fastmix_kernels.maths.elementary import LOG_ZERO, sqrt
 from fastmix_kernels.optimise.maximum import Maxima, climb_likelihood, is_due
@@ -37,16 +37,31 @@ _MET = 1e-5
 _FIRST_MOVE = 2.0
 # The log of the largest float: an interval that is still open there has no end. A real ψ may go so many first moves.
 _HORIZON, _REAL_HORIZON = 700.0, 1e6
+# A probability with a greater logit rounds to 1.
+_CERTAIN = 38.0
 # Once ψ has gone this far, a slope that has stopped growing, to within its rounding, is taken never to grow again.
 _LONG_WAY, _SLOPE_ROUNDING = 8.0, 1e-9
 # A bracket has closed when it is this share of the distance to a quadratic profile's end.
 _JUMP = 1e-4
+# ψ has a greatest value of its own if it moves by less than this share, with the centre that long way beyond.
+_STILL = 1e-7
+# A branch that is lost has no end if its drop had changed by less than this at each move, over such a stretch.
+_LEVEL, _LEVEL_STRETCH = 1e-4, 2.0
+# The spring magnifies the rounding of ψ, so that the objective is as rough as a likelihood of so many units.
+_SPRING_UNITS = 1e4
 # A sound profile takes under a hundred evaluations, and one whose other parameters run away several hundred.
 _MAX_EVALUATIONS = 1500
 # A branch is a new one if it passes this far above the floor at the end found so far. The old one errs by less.
 _NEW_BRANCH = 1e-3
 # A coordinate is released from its edge to e⁻² of its start, and a weight to about 5% from 0 or 1.
 _RELEASED_LOG, _RELEASED_LOGIT = -2.0, 3.0
+
+
+class Ends(NamedTuple):
+    """The greatest ψ so far, as arrays [batches, 8]; -inf before any is found."""
+
+    met: Vectors  # of the branches that drop to the floor, or never do; NaN once a branch is lost
+    broken: Vectors  # of those that break off into a spike while they are still above it
 
 
 class _Point(NamedTuple):
@@ -98,8 +113,14 @@ def _fades(point: _Point, last_slope: Lanes, origin: Lanes, z: float) -> Mask:
 
 
 @inline
+def _farther(short: Mask, point: _Point, last: _Point) -> _Point:
+    at, drop = where(short, point.at, last.at), where(short, point.drop, last.drop)
+    return _Point(at, drop, where(short, point.slope, last.slope))
+
+
+@inline
 def _rules(active: Mask, data: Survey) -> Rules:
-    return Rules(active, data.failures + data.survivors, sharpest_curvature(data), False)
+    return Rules(active, maximum(data.failures + data.survivors, _SPRING_UNITS), sharpest_curvature(data), False)
 
 
 @inner
@@ -113,22 +134,30 @@ def _on_spike(model: Model, block: Block, batch: int, climb: Climb, data: Survey
     return asked
 
 
+@inline
+def _horizon(model: Model, aim: Aim, origin: Lanes, reach: Lanes) -> Lanes:
+    if is_real(model, aim.target):
+        return origin + _REAL_HORIZON * reach
+    return splat(_CERTAIN if is_probability(model, aim.target) and aim.side > 0 else _HORIZON)
+
+
 @inner
 def _trace(
     model: Model, block: Block, batch: int, data: Survey, first: Spring, climb: Climb, inland: Vectors, active: Mask
-) -> Lanes:
-    """Return the end of the branch through `climb.u`: inf if it never drops to the floor, and NaN if it is lost.
+) -> tuple[Lanes, Mask]:
+    """Follow the branch through `climb.u`. `first` is centred on that point, or near it if ψ is on its edge there.
 
-    `first` is centred on that point, or near it if ψ is on its edge there.
+    Returns the end, which is inf if the branch never drops to the floor and NaN if it is lost; and whether that is only
+    where the branch breaks off into a spike.
     """
     aim, origin, stiffness, tally = first.aim, first.centre, first.stiffness, first.tally
     inside, jet = scratch(len(climb.u)), scratch(len(climb.jet))
     inside[:] = climb.u
-    farthest, found, last_slope = aimed_jet(model, aim, inside, jet), splat(math.nan), splat(0)
+    last = _Point(aimed_jet(model, aim, inside, jet), splat(0), splat(0))  # the farthest above the floor
     reach = 10 * aim.z / sqrt(stiffness)  # where a quadratic profile would end
-    horizon = origin + _REAL_HORIZON * reach if is_real(model, aim.target) else splat(_HORIZON)
-    near = where(farthest < -EDGE, -math.inf, origin)
+    horizon, near = _horizon(model, aim, origin, reach), where(last.at < -EDGE, -math.inf, origin)
     search = _Search(origin + minimum(reach, _FIRST_MOVE), near, splat(math.inf), reach)
+    found, broke_off, level_for = splat(math.nan), splat(0) > 0, splat(0)
     while some(active & (tally[EVALUATIONS] < _MAX_EVALUATIONS)):
         for i in range(len(inside)):
             # A coordinate on its edge may need to leave it as ψ moves.
@@ -143,23 +172,30 @@ def _trace(
         short, rate = (root < aim.z) & ~collapsed, point.slope / root
         step = (aim.z - root) / rate
         search = _narrowed(search, short, where(collapsed, math.nan, step * (1 + rate * rate / stiffness)))
-        for i in range(len(inside)):
-            inside[i] = where(short, climb.u[i], inside[i])
-        farthest = where(short, point.at, farthest)
 
         # Where the bracket closes with no end in it, ψ jumps: into a spike, or across a bend too sharp for the spring.
         jumps = search.far - search.near < _JUMP * reach
         broken, slack = jumps & collapsed, jumps & ~collapsed
         stiffness = where(slack, 10 * stiffness, stiffness)
-        near, far = where(slack, farthest, search.near), where(slack, math.inf, search.far)
+        near, far = where(slack, last.at, search.near), where(slack, math.inf, search.far)
         search = _Search(search.centre, near, far, search.reach)
 
+        # Has it ended?
         met = (abs(aim.z - root) < _MET) & (status != NOT_CONVERGED)
-        endless = (tally[UNBOUNDED] > 0) | (short & (_fades(point, last_slope, origin, aim.z) | (point.at > horizon)))
-        ended = active & (met | broken | endless)
-        found = where(ended, where(endless, math.inf, where(met, point.at + step, farthest)), found)
-        active, last_slope = active & ~ended, point.slope
-    return found
+        stays = abs(point.at - last.at) < _STILL * reach
+        at_greatest = short & stays & (status < 0) & (spring.centre - point.at > _LONG_WAY * reach)
+        fades = short & (_fades(point, last.slope, origin, aim.z) | (point.at > horizon))
+        endless = fades | (tally[UNBOUNDED] > 0)
+        ended = active & (met | at_greatest | broken | endless)
+        found = where(ended, where(endless, math.inf, where(met, point.at + step, last.at)), found)
+        active, broke_off = active & ~ended, broke_off | (ended & broken & ~endless)
+
+        level_for = where(short & (abs(point.drop - last.drop) < _LEVEL), level_for + (point.at - last.at), 0)
+        last = _farther(short, point, last)
+        for i in range(len(inside)):
+            inside[i] = where(short, climb.u[i], inside[i])
+    # Along a level profile the other parameters may have to run faster than a climb can follow.
+    return where(active & (level_for > _LEVEL_STRETCH), math.inf, found), broke_off
 
 
 @inline
@@ -169,14 +205,14 @@ def _floor(fits: Maxima, batch: int, aim: Aim) -> Lanes:
 
 @kernel
 def extend(
-    model: Model, block: Block, starts: Starts, aim: Aim, fits: Maxima, seeds: Maxima, pulled: bool, end: Vectors
+    model: Model, block: Block, starts: Starts, aim: Aim, fits: Maxima, seeds: Maxima, pulled: bool, ends: Ends
 ) -> None:
-    """Raise `end` [batches, 8] to the end of the branch through each seed that is above the floor.
+    """Raise the `ends` to that of the branch through each seed that is above the floor.
 
     The seeds are maxima of the likelihood or, if `pulled`, what `pull` has found. An end that is NaN stays so.
     """
     n, size = len(model.components), len(model.domain)
-    labelled, inland, tally = scratch(n + 1, 3), scratch(size), scratch(N_TALLIES)
+    end, labelled, inland, tally = ends.met, scratch(n + 1, 3), scratch(size), scratch(N_TALLIES)
     climb = Climb(scratch(size), scratch(fits.jet.shape[1]), scratch(size), zeros(size), scratch(n))
     for batch in range(len(end)):
         seed, floor = seeds.u[batch], _floor(fits, batch, aim)
@@ -188,7 +224,7 @@ def extend(
         stiffness = stiffness_for(model, aim, fits.u[batch], fits.jet[batch])
         at = aimed_jet(model, aim, seed, climb.jet)
         if pulled:
-            gap = maximum(end[batch] - at, 0)  # the branch has the slope ρ × gap
+            gap = maximum(maximum(end[batch], ends.broken[batch]) - at, 0)  # the branch has the slope ρ × gap
             height -= stiffness * gap * gap + _NEW_BRANCH
         active &= height > floor
 
@@ -203,8 +239,10 @@ def extend(
         climb.anchor[:] = seeds.anchor[batch]
         tally[:] = 0
         traced, spring = active & (at < EDGE) & (abs(origin) < EDGE), Spring(aim, origin, stiffness, floor, tally)
-        found = _trace(model, block, batch, data, spring, climb, inland, traced)
-        end[batch] = where(traced, maximum(found, end[batch]), where(active & (at >= EDGE), math.inf, end[batch]))
+        found, broke_off = _trace(model, block, batch, data, spring, climb, inland, traced)
+        ends.broken[batch] = where(broke_off, maximum(found, ends.broken[batch]), ends.broken[batch])
+        found = where(traced & ~broke_off, found, where(active & (at >= EDGE), math.inf, -math.inf))
+        end[batch] = where(found == found, maximum(end[batch], found), found)
 
 
 @kernel
