@@ -26,6 +26,20 @@ from fastmix_kernels.runtime import reasons
 from fastmix_kernels.runtime.arrays import Flags, Floats
 from fastmix_kernels.runtime.stack import with_room
 
+# A sound branch takes a few dozen evaluations, and one whose other parameters run away several hundred.
+_BUDGET = 1500
+# A mean without closed quantiles costs a thousand likelihoods for each component. So it gets fewer evaluations, shared
+# among those, and a mixture's is traced from the maxima alone.
+_COSTLY_BUDGET = 240
+
+
+def _is_mean(estimand: Estimand) -> bool:
+    return isinstance(estimand.quantity if isinstance(estimand, Given) else estimand, MeanLife | MeanResidualLife)
+
+
+def _is_costly(model: Model, estimand: Estimand) -> bool:
+    return _is_mean(estimand) and not all(family.invertible for family in model.components)
+
 
 def _needless(model: Model, block: Block, fits: Maxima, z: float) -> Flags:
     """Return [K, batches, 8]: whether the likelihood stays within z² / 2 of its maximum without each component."""
@@ -40,9 +54,7 @@ def _needless(model: Model, block: Block, fits: Maxima, z: float) -> Flags:
 def _freed_by(model: Model, estimand: Estimand, side: float) -> list[int]:
     """Return the components that leave an end open if they are needless: at a weight near 0 they may be anything."""
     own = spans(model)
-    if isinstance(estimand, Given) and not isinstance(estimand.quantity, str):
-        estimand = estimand.quantity
-    if isinstance(estimand, MeanLife | MeanResidualLife):
+    if _is_mean(estimand):
         endless = [family.formula.support[1] == np.inf for family in model.components]
         return [j for j, span in enumerate(own) if side > 0 and span and endless[j]]
     if not isinstance(estimand, str):
@@ -61,13 +73,14 @@ def _end(
 ) -> Floats:
     """Return [batches, 8]: the greatest ψ times `side`, or why it is not known. The first seeds are the fits."""
     packed, size = climbing_model(model, frozenset(slots_for(model, estimand, 2))), len(model.parameters)
-    starts, aim = starts_for(model, block), Aim(target(model, estimand), is_quantity(estimand), side, z)
+    starts, costly, n = starts_for(model, block), _is_costly(model, estimand), len(model.components)
+    aim = Aim(target(model, estimand), is_quantity(estimand), side, z, _COSTLY_BUDGET // n if costly else _BUDGET)
     fits, unfound = seeds[0], np.full_like(seeds[0].status, -np.inf)
     ends = profile.Ends(np.where(open_end, np.inf, unfound), unfound)
     for seed in seeds:
         checkpoint()
         with_room(size, profile.extend, packed, block, starts, aim, fits, seed, False, ends)
-    if starts.usual > 1 and not (large := is_large(block)).all():
+    if starts.usual > 1 and not (costly and n > 1) and not (large := is_large(block)).all():
         small, seed = fits._replace(status=np.where(large, 0, fits.status)), blank_maxima(model, block.batches)
         for start in range(len(starts.offset)):
             checkpoint()

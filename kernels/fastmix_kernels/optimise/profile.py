@@ -49,8 +49,6 @@ _STILL = 1e-7
 _LEVEL, _LEVEL_STRETCH = 1e-4, 2.0
 # The spring magnifies the rounding of ψ, so that the objective is as rough as a likelihood of so many units.
 _SPRING_UNITS = 1e4
-# A sound profile takes under a hundred evaluations, and one whose other parameters run away several hundred.
-_MAX_EVALUATIONS = 1500
 # A branch is a new one if it passes this far above the floor at the end found so far. The old one errs by less.
 _NEW_BRANCH = 1e-3
 # A coordinate is released from its edge to e⁻² of its start, and a weight to about 5% from 0 or 1.
@@ -158,7 +156,7 @@ def _trace(
     horizon, near = _horizon(model, aim, origin, reach), where(last.at < -EDGE, -math.inf, origin)
     search = _Search(origin + minimum(reach, _FIRST_MOVE), near, splat(math.inf), reach)
     found, broke_off, level_for = splat(math.nan), splat(0) > 0, splat(0)
-    while some(active & (tally[EVALUATIONS] < _MAX_EVALUATIONS)):
+    while some(active & (tally[EVALUATIONS] < aim.budget)):
         for i in range(len(inside)):
             # A coordinate on its edge may need to leave it as ψ moves.
             climb.u[i] = where(abs(inside[i]) > EDGE, inland[i], inside[i])
@@ -234,7 +232,12 @@ def extend(
             logit = where(seed[i] > 0, _RELEASED_LOGIT, -_RELEASED_LOGIT)
             inland[i] = inland[i] + _RELEASED_LOG if i < model.sticks else logit
             climb.u[i] = where(abs(seed[i]) > EDGE, inland[i], seed[i])
-        origin = where(abs(at) < EDGE, at, aimed_jet(model, aim, climb.u, climb.jet))
+        released = aimed_jet(model, aim, climb.u, climb.jet)
+        for i in range(size):
+            # Off its edge ψ may be infinite, as a mean is once any unit never fails. Then one side has no end.
+            inland[i] = where(released > -math.inf, inland[i], seed[i])
+        at = where(released == math.inf, released, at)
+        origin = where(abs(at) < EDGE, at, released)
         climb.u[:] = seed
         climb.anchor[:] = seeds.anchor[batch]
         tally[:] = 0

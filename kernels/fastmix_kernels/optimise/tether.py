@@ -33,6 +33,7 @@ class Aim(NamedTuple):
     quantity: bool | None
     side: float
     z: float  # the end is where the profile has dropped by z² / 2
+    budget: int  # a branch is lost after so many evaluations
 
 
 class Spring(NamedTuple):

@@ -87,6 +87,20 @@ def test_a_median_has_no_upper_end_if_half_may_never_fail(failures, endless):
     assert (drop < CUT) == endless == (high == math.inf) and 0 < low < high
 
 
+def test_a_mean_has_no_upper_end_if_any_unit_may_never_fail():
+    data = fm.datasets.relief_times()
+    with pytest.warns(fm.FastmixWarning, match="boundary"):
+        low, high = fm.mle(CURE, data).interval(kind="profile", of=fm.MeanLife())
+    assert (low, high) == pytest.approx((fm.mle(fm.Weibull(), data).interval(kind="profile", of=fm.MeanLife())[0], math.inf))
+
+
+def test_an_end_beyond_a_point_of_unbounded_likelihood_is_refused():
+    """With a shape below 1 the density at the threshold is infinite, and these data are never far from that."""
+    fit = fm.mle("Shifted(Weibull())", fm.LifeData(3 + stats.weibull_min(1.6).ppf(np.arange(0.5, 12) / 12)))
+    with pytest.raises(fm.NoEstimateError, match="threshold meets the first failure"):
+        fit.interval(kind="profile", of="shape")
+
+
 @needs_shared
 def test_the_median_of_the_ovarian_data():
     fit = fm.mle(CURE, fm.read_data(SHARED / "data" / "ovarian.csv"))
