@@ -91,7 +91,9 @@ def test_a_mean_has_no_upper_end_if_any_unit_may_never_fail():
     data = fm.datasets.relief_times()
     with pytest.warns(fm.FastmixWarning, match="boundary"):
         low, high = fm.mle(CURE, data).interval(kind="profile", of=fm.MeanLife())
-    assert (low, high) == pytest.approx((fm.mle(fm.Weibull(), data).interval(kind="profile", of=fm.MeanLife())[0], math.inf))
+    assert (low, high) == pytest.approx(
+        (fm.mle(fm.Weibull(), data).interval(kind="profile", of=fm.MeanLife())[0], math.inf)
+    )
 
 
 def test_an_end_beyond_a_point_of_unbounded_likelihood_is_refused():
