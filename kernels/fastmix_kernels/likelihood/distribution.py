@@ -13,6 +13,8 @@ from fastmix_kernels.runtime.vectors import Vectors, scratch
 
 #: For the `component` argument below: all of them together.
 WHOLE = -1
+# Past this cumulative hazard, log f - log S has too few digits for a step of Newton's method.
+_MOST_HAZARD = 1e12
 
 
 @inline
@@ -113,6 +115,7 @@ def _solve(model: Model, component: int, u: Vectors, goal: Lanes, y: Lanes) -> L
         low, high = where(level < goal, y, low), where(level < goal, high, y)
         closed = high - low < math.inf
         newton = (y + step >= low) & (y + step <= high) & (abs(step) <= where(closed, 0.75 * last, reach))
+        newton &= log_sf > -_MOST_HAZARD
         wider = where(level < goal, y + reach, y - reach)
         following = where(newton, y + step, where(closed, 0.5 * (low + high), wider))
         settled = (newton & (abs(goal - level) < 1e-8)) | (closed & (high - low <= 4e-16 * abs(y) + 1e-300))
