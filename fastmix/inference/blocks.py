@@ -93,7 +93,7 @@ def labelled(block: Block) -> tuple[bool, ...]:
     failures carry labels either all or not at all, so one labelled component stands for every one.
     """
     found = block.lengths[:, (FAILURES, INTERVALS), :-1].any(axis=(0, 1))
-    return tuple((found if block.pooled else np.full_like(found, found.any())).tolist())
+    return tuple(np.atleast_1d(found if block.pooled else np.full_like(found, found.any())).tolist())
 
 
 def _density_at_zero(family: Family) -> float | None:

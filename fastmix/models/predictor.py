@@ -45,6 +45,9 @@ class Predictor:
                 slopes += [Slope(f"{parameter}:{term.name}[{level}]", term, level) for level in levels[term.name][1:]]
             else:
                 slopes.append(Slope(f"{parameter}:{term.name}", term, None))
+        names = [slope.name for slope in slopes]
+        if len(set(names)) < len(names):
+            raise DataError(f"Two coefficients would be called {max(names, key=names.count)!r}: rename a column.")
         self.free = [slope for slope in slopes if slope.name not in known]
         self.fixed = [slope for slope in slopes if slope.name in known]
         self.slopes = self.free + self.fixed

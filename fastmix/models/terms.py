@@ -138,12 +138,16 @@ def _columns(node: ast.expr) -> list[str]:
 def _summands(formula: str) -> list[str]:
     """Split a formula at each + that stands between two operands, outside all brackets."""
     cuts, depth, after_operand = [-1], 0, False
+    tokens: list[tokenize.TokenInfo] = []
     with contextlib.suppress(tokenize.TokenError, SyntaxError, ValueError):  # the parser says what is wrong
-        for token in tokenize.generate_tokens(io.StringIO(formula).readline):
-            if token.string == "+" and depth == 0 and after_operand:
-                cuts.append(token.start[1])
-            depth += (token.string == "(") - (token.string == ")")
-            after_operand = token.type != tokenize.OP or token.string == ")"
+        tokens.extend(tokenize.generate_tokens(io.StringIO(formula).readline))
+    for token in tokens:
+        if token.type == tokenize.COMMENT:
+            raise ModelError(f"The formula {formula!r:.80} has a #. A column with such a name stands in quotes.")
+        if token.string == "+" and depth == 0 and after_operand:
+            cuts.append(token.start[1])
+        depth += (token.string == "(") - (token.string == ")")
+        after_operand = token.type != tokenize.OP or token.string == ")"
     return [formula[start + 1 : stop] for start, stop in itertools.pairwise([*cuts, len(formula)])]
 
 

@@ -140,6 +140,7 @@ def test_text_and_pickles_give_the_same_model(fit):
         ("load^2", r"x\*\*2"),
         ("ln(load)", "Unknown function"),
         ("load:batch", "Cannot read"),
+        ("load# + batch", "has a #"),
         ("ph.ecog", "stands in quotes"),
         ("__import__('os').getpid()", "only columns, arithmetic and known functions"),
         (" + ".join(f"x{i}" for i in range(100)), "limit of 99"),
@@ -162,11 +163,19 @@ def test_a_bad_formula_is_refused(formula, complaint):
         ("1 / (index - 4)", "Row 5: .* not a finite number"),
         ("arrhenius(-9 * index)", "Row 32: .* absolute zero"),
         ("load * batch", "A factor must be a term by itself"),
+        ("batch + 'batch[b]'", "Two coefficients would be called"),
         ("serial", "120 levels, past the limit of 100"),
     ],
 )
 def test_covariates_that_do_not_suit_are_refused(formula, complaint):
-    data = sample(120, same=7, word="x", index=np.arange(120), serial=[f"s{i}" for i in range(120)])
+    data = sample(
+        120,
+        same=7,
+        word="x",
+        index=np.arange(120),
+        serial=[f"s{i}" for i in range(120)],
+        **{"batch[b]": np.arange(120)},
+    )
     with pytest.raises(fm.DataError, match=complaint):
         fm.mle(fm.Regression(fm.Weibull(), scale=formula), data)
 

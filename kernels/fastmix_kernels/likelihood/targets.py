@@ -52,7 +52,7 @@ class Target(NamedTuple):
 
 @intrinsic
 def _conditions_at(typer: Any, place: Any) -> Any:
-    kind = from_dtype(CONDITIONS)  # type: ignore[no-untyped-call]
+    kind = from_dtype(CONDITIONS)
 
     def emit(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         return builder.inttoptr(args[0], context.get_value_type(kind))
