@@ -24,6 +24,8 @@ from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 #: Data sets are summarised in groups of about so many draws, which stay in the processor's cache from pass to pass.
 _DRAWS_AT_ONCE = 1 << 17
+#: A quantity may be slow, so Ctrl-C is looked for after so many cells.
+_CELLS_AT_ONCE = 2048
 #: A single fit's predictive quantiles invert its own cdf to this. A study's need only this share of 1 / √draws.
 _TOLERANCE, _SHARE_OF_ERROR = 1e-10, 0.03
 
@@ -35,6 +37,7 @@ class Drawn(Solution):
         super().__init__(tails.model, tails.prior, tails.block)
         self._chains, self._status, self.moments = chains, status, Moments(tails)
         self._draws = chains.u.shape[1] * chains.draws
+        self._last: tuple[tuple[Estimand, slice], summaries.Sample] | None = None
 
     def _groups(self) -> Iterator[slice]:
         step = 1 + _DRAWS_AT_ONCE // self._draws
@@ -46,14 +49,26 @@ class Drawn(Solution):
         """Return some data sets' draws, end to end: [cells, D, 8]."""
         return self._chains.u[group].reshape(-1, len(self.model.parameters), WIDTH)
 
+    def _logs(self, estimand: Estimand, u: Floats) -> Floats:
+        if isinstance(estimand, str):
+            return values_at_nodes(self.model, estimand, u)
+        logs = np.empty((len(u), WIDTH))
+        for cells in (slice(first, first + _CELLS_AT_ONCE) for first in range(0, len(u), _CELLS_AT_ONCE)):
+            checkpoint()
+            logs[cells] = values_at_nodes(self.model, estimand, u[cells])
+        return logs
+
     def _sample(self, estimand: Estimand, group: slice) -> summaries.Sample:
-        logs = values = values_at_nodes(self.model, estimand, self._cells(group))
+        """The last one is kept, since a single fit asks one question after another."""
+        if (last := self._last) and last[0] == (estimand, group):
+            return last[1]
+        logs = values = self._logs(estimand, self._cells(group))
         if not is_real(self.model, estimand):
             summaries.exponentiate(logs, values := np.empty_like(logs))
-        shape = (group.stop - group.start, -1, WIDTH)
-        return summaries.Sample(
-            logs.reshape(shape), values.reshape(shape), self._chains.age[group].reshape(shape), self._draws
-        )
+        shape, age = (group.stop - group.start, -1, WIDTH), self._chains.age[group]
+        sample = summaries.Sample(logs.reshape(shape), values.reshape(shape), age.reshape(shape), self._draws)
+        self._last = (estimand, group), sample
+        return sample
 
     def _unpadded(self, values: Floats) -> Floats:
         """Return a `Sample`'s values as [data sets, chains × draws]."""

@@ -32,12 +32,12 @@ def isolate(block: Block, batch: int, k: int, out: Block) -> None:
 @inner
 def make_room(block: Block, batch: int, out: Block) -> None:
     """Empty a block of one batch, and leave each segment the room that it has in this batch."""
-    origin = block.segments[batch, 0, 0, 0]
-    out.log_time[:], out.weight[:], out.terms[:] = 0, 0, 0
+    out.log_time[:], out.weight[:], out.terms[:], filled = 0, 0, 0, 0
     for kind in range(N_KINDS):
         for label in range(block.segments.shape[2]):
-            start = bounds(block, batch, kind, label)[0] - origin
-            out.segments[0, kind, label, 0] = out.segments[0, kind, label, 1] = start
+            start, stop = bounds(block, batch, kind, label)
+            out.segments[0, kind, label, 0] = out.segments[0, kind, label, 1] = filled
+            filled += stop - start
 
 
 @inner
