@@ -40,10 +40,12 @@ class Drawn(Solution):
         self._last: tuple[tuple[Estimand, slice], summaries.Sample] | None = None
 
     def _groups(self) -> Iterator[slice]:
+        """Yield the data sets in groups, but for those in which none has a posterior."""
         step = 1 + _DRAWS_AT_ONCE // self._draws
         for first in range(0, len(self._status), step):
             checkpoint()
-            yield slice(first, min(first + step, len(self._status)))
+            if (self._status[first : first + step] < 0).any():
+                yield slice(first, min(first + step, len(self._status)))
 
     def _cells(self, group: slice) -> Floats:
         """Return some data sets' draws, end to end: [cells, D, 8]."""
@@ -83,7 +85,9 @@ class Drawn(Solution):
         """Turn [data sets, ...] into [batches, ..., 8], with the reasons of the data sets that have no posterior."""
         out, missing = np.full((self.block.batches * WIDTH, *found.shape[1:]), np.nan), self._status >= 0
         out[: len(found)] = found
-        out[np.flatnonzero(missing)] = reasons.refusals(self._status[missing]).reshape(-1, *[1] * (found.ndim - 1))
+        out[np.flatnonzero(missing)] = reasons.refusals(self._status[missing].astype(float)).reshape(
+            -1, *[1] * (found.ndim - 1)
+        )
         return np.moveaxis(out.reshape(self.block.batches, WIDTH, *found.shape[1:]), 1, -1)
 
     def _answer(self, questions: Sequence[Question], estimand: Estimand, strict: tuple[bool, bool]) -> Floats:

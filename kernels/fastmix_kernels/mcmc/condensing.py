@@ -71,7 +71,7 @@ def choose_nodes(
     full: Density, short: Density, proposal: Proposal, stream: Vectors, points: Points, draws: int, least: int
 ) -> int:
     """Condense the data of `full` into the block of `short`, for so many draws. Return the nodes, or else 0."""
-    stop, drawn = 1 + _BATCHES + proposal.count[0] // 2, False
+    stop, drawn = 1 + _BATCHES + proposal.used[0] // 2, False
     if full.block.terms.shape[1]:  # the rows differ in more than their times
         return 0
     for nodes in _NODES:

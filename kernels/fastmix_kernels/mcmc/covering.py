@@ -29,11 +29,11 @@ def highest(values: Vectors) -> tuple[int, int]:
 @inline
 def _make_room(proposal: Proposal, kept: int) -> int:
     """Return a new place or, if there is none, that of the lightest part after the first `kept`."""
-    if proposal.count[0] < MAX_PARTS - _RESERVED:
-        proposal.parts[proposal.count[0]].log_mass = -math.inf
-        proposal.count[0] += 1
+    if proposal.used[0] < MAX_PARTS - _RESERVED:
+        proposal.parts[proposal.used[0]].log_mass = -math.inf
+        proposal.used[0] += 1
     lightest = kept
-    for c in range(kept, proposal.count[0]):
+    for c in range(kept, proposal.used[0]):
         if proposal.parts[c].log_mass < proposal.parts[lightest].log_mass:
             lightest = c
     return lightest
@@ -46,7 +46,7 @@ def cover(proposal: Proposal, searches: Searches, n: int, kept: int, most: int) 
     value[:] = searches.value[:n]
     given[:] = -math.inf
     for _ in range(most):
-        if proposal.count[0] > 1:
+        if proposal.used[0] > 1:
             log_whole = weigh(proposal, 1.0, 0.0)
             log_proposal(proposal, searches.z[:n], given, own)
             for i in range(n):

@@ -19,7 +19,7 @@ def _expect(proposal: Proposal, z: Vectors, weight: Vectors, sums: Vectors) -> N
 
     Here d = (z - μ, 1), r is a point's weight times the part's share of it, and τ = (ν + D) / (ν + distance²).
     """
-    size, count, mirrors = z.shape[1], proposal.count[0], len(proposal.mirrors)
+    size, count, mirrors = z.shape[1], proposal.used[0], len(proposal.mirrors)
     images, terms, nearness = scratch(mirrors, size), scratch(mirrors, count), scratch(mirrors, count)
     d = scratch(size + 1)
     sums[:count] = 0
@@ -53,7 +53,7 @@ def refit(proposal: Proposal, z: Vectors, weight: Vectors, sums: Vectors) -> Non
     shift = floats(size)
     weigh(proposal, 1.0, GUARD_SHARE)
     _expect(proposal, z, weight, sums)
-    for c in range(1, proposal.count[0]):
+    for c in range(1, proposal.used[0]):
         part, mass = proposal.parts[c], total(sums[c, size + 1, 0]) + 1e-100
         point = total(sums[c, size + 1, 1]) / mass + 1e-100  # the weight of one effective point
         old = 4 * (size + 1) * point + _INERTIA * part.share
@@ -71,7 +71,7 @@ def refit(proposal: Proposal, z: Vectors, weight: Vectors, sums: Vectors) -> Non
 @inline
 def _nearest(proposal: Proposal, point: Vectors) -> int:
     nearest, best = 1, 0.0
-    for c in range(1, proposal.count[0]):
+    for c in range(1, proposal.used[0]):
         density = lane(part_density(proposal, c, point)[0], 0) / proposal.parts[c].chance
         if density > best:
             nearest, best = c, density
@@ -81,7 +81,7 @@ def _nearest(proposal: Proposal, point: Vectors) -> int:
 @inner
 def grow(proposal: Proposal, z: Vectors, k: int, share: float) -> None:
     """Add a part of this share at lane `k` of `z` [D, 8], shaped like the nearest one, if there is room."""
-    new, point = proposal.count[0], scratch(len(z))
+    new, point = proposal.used[0], scratch(len(z))
     if new == MAX_PARTS:
         return
     for a in range(len(z)):
@@ -92,4 +92,4 @@ def grow(proposal: Proposal, z: Vectors, k: int, share: float) -> None:
             proposal.scale[new, a, b] = proposal.scale[nearest, a, b]
     settle(proposal, new)
     proposal.parts[new].log_mass = log_whole + math.log(max(share, _LEAST_SHARE))
-    proposal.count[0] += 1
+    proposal.used[0] += 1

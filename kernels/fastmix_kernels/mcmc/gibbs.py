@@ -30,7 +30,7 @@ class Team(NamedTuple):
 
     z: Vectors  # [1, D, 8]
     stream: Vectors  # [4, 8]
-    count: Integers  # [1]: the most parts that any has
+    used: Integers  # [1]: the most parts that any has
     centre: Vectors  # [MAX_PARTS, D, 8]
     sharpness: Vectors  # likewise: 1 / the marginal standard deviation
     length: Vectors  # of a step
@@ -40,12 +40,12 @@ class Team(NamedTuple):
 @inner
 def _enlist(team: Team, k: int, proposal: Proposal, state: Vectors, stream: Vectors) -> None:
     """Put a chain that is warmed up in lane `k`."""
-    size, scale, team.count[0] = len(state), proposal.scale, max(team.count[0], proposal.count[0])
+    size, scale, team.used[0] = len(state), proposal.scale, max(team.used[0], proposal.used[0])
     for a in range(size):
         team.z[0, a, k] = state[a, 0]
     for word in range(WORDS):
         team.stream[word, k] = stream[word, 0]
-    for c in range(proposal.count[0]):
+    for c in range(proposal.used[0]):
         for a in range(size):
             # The square root of the chance favours light parts, so that steps cross long tails too.
             weight, precision = math.sqrt(proposal.parts[c].chance), 0.0
@@ -63,7 +63,7 @@ def _step_length(team: Team, a: int, cumulative: Vectors) -> Lanes:
     It does not depend on the position `a` itself, so the step is symmetric.
     """
     whole = splat(0)
-    for c in range(team.count[0]):
+    for c in range(team.used[0]):
         square = splat(0)
         for b in range(team.z.shape[1]):
             if b != a:
@@ -72,7 +72,7 @@ def _step_length(team: Team, a: int, cumulative: Vectors) -> Lanes:
         nearness = 1 / (1 + square * (1 / team.z.shape[1]))
         cumulative[c], whole = whole, whole + team.weight[c, a] * nearness * nearness * nearness
     variate, length = uniform(team.stream) * whole, team.length[GUARD, a]
-    for c in range(1, team.count[0]):
+    for c in range(1, team.used[0]):
         length = where(variate > cumulative[c], team.length[c, a], length)
     return length
 
@@ -123,7 +123,7 @@ def run_gibbs(posteriors: Posteriors, chains: Chains, work: Workspace, jobs: Int
     tables = scratch(4, MAX_PARTS, size)
     team = Team(scratch(1, size), scratch(WORDS), integers(1), tables[0], tables[1], tables[2], tables[3])
     for job in range(len(jobs)):
-        team.z[:], team.stream[:], team.count[0], tables[:] = 0, 0, 0, 0
+        team.z[:], team.stream[:], team.used[0], tables[:] = 0, 0, 0, 0
         running, batch, density = ramp() < 0, 0, density_in_hand(posteriors, work, False)
         for k in range(WIDTH):
             index, chain = jobs[job, k, 0], jobs[job, k, 1]

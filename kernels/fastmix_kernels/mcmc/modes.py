@@ -74,7 +74,7 @@ def _place_twins(proposal: Proposal, switches: Floats, z: Vectors, value: Vector
     """Start searches from the highest modes with their labels switched."""
     z[:] = 0
     value[:] = -math.inf
-    for search in range(min(_TWINNED, proposal.count[0] - 1) * len(switches)):
+    for search in range(min(_TWINNED, proposal.used[0] - 1) * len(switches)):
         i, k, mode, switch = search // WIDTH, search % WIDTH, 1 + search // len(switches), search % len(switches)
         value[i, k] = 0
         for a in range(z.shape[1]):
@@ -97,7 +97,7 @@ def _take_modes(proposal: Proposal, searches: Searches, log_mass: Vectors, spike
     for i in range(n):
         taken = (log_mass[i] > heaviest - _NEGLIGIBLE) & ((sharp[i] == 0) | (splat(heaviest) == -math.inf))
         searches.value[i] = where(taken, searches.value[i], -math.inf)
-    proposal.count[0] = 1
+    proposal.used[0] = 1
     cover(proposal, searches, n, 1, _MAX_MODES)
     return largest(spiked) > heaviest - _NOTABLE
 

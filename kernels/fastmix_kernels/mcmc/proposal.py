@@ -36,7 +36,7 @@ PART = np.dtype(
 
 
 class Proposal(NamedTuple):
-    count: Integers  # [1]: the parts in use
+    used: Integers  # [1]: the parts in use
     parts: np.ndarray  # [MAX_PARTS] of PART
     centre: Floats  # [MAX_PARTS, D]
     scale: Floats  # [MAX_PARTS, D, D]
@@ -70,11 +70,11 @@ def _fit_guard(proposal: Proposal) -> None:
     centre, scale = proposal.centre, proposal.scale
     for a in range(centre.shape[1]):
         centre[GUARD, a] = 0
-        for c in range(1, proposal.count[0]):
+        for c in range(1, proposal.used[0]):
             centre[GUARD, a] += proposal.parts[c].share * centre[c, a]
         for b in range(a + 1):
             spread = 0.0
-            for c in range(1, proposal.count[0]):
+            for c in range(1, proposal.used[0]):
                 apart = (centre[c, a] - centre[GUARD, a]) * (centre[c, b] - centre[GUARD, b])
                 spread += proposal.parts[c].share * (scale[c, a, b] + apart)
             scale[GUARD, a, b] = scale[GUARD, b, a] = _GUARD_WIDTH**2 * spread
@@ -90,7 +90,7 @@ def _log_constant(freedom: int, size: int) -> float:
 @inner
 def weigh(proposal: Proposal, power: float, guard_share: float) -> float:
     """Make the proposal ready, with chances that go as this power of the shares; return the log of the whole mass."""
-    parts, count, size = proposal.parts, proposal.count[0], proposal.centre.shape[1]
+    parts, count, size = proposal.parts, proposal.used[0], proposal.centre.shape[1]
     heaviest, whole, chances = -math.inf, 0.0, 0.0
     for c in range(1, count):
         heaviest = max(heaviest, parts[c].log_mass)
@@ -125,7 +125,7 @@ def add_shaped(proposal: Proposal, c: int, white: Vectors, chosen: Lanes, out: V
 def choose_part(proposal: Proposal, variate: Lanes) -> Lanes:
     """Turn uniforms into the numbers of parts."""
     chosen, below = splat(0), 0.0
-    for c in range(proposal.count[0] - 1):
+    for c in range(proposal.used[0] - 1):
         below += proposal.parts[c].chance
         chosen += where(variate > below, splat(1), 0)
     return chosen
@@ -144,7 +144,7 @@ def propose(proposal: Proposal, stream: Vectors, z: Vectors) -> None:
         stretch = 1 / sqrt(precision)
         for a in range(size):
             white[a] *= stretch
-        for c in range(proposal.count[0]):
+        for c in range(proposal.used[0]):
             if some(chosen == c):
                 for a in range(size):
                     z[i, a] = where(chosen == c, proposal.centre[c, a], z[i, a])
@@ -191,7 +191,7 @@ def log_proposal(proposal: Proposal, z: Vectors, log_q: Vectors, own: Vectors) -
         for m in range(len(proposal.mirrors)):
             if m > 0:
                 mirror(proposal.mirrors, m, z[i], image)
-            for c in range(proposal.count[0]):
+            for c in range(proposal.used[0]):
                 whole += part_density(proposal, c, image if m > 0 else z[i])[0]
             if m == 0:
                 direct = whole

@@ -102,7 +102,7 @@ def _follow(
 @inner
 def follow_ridges(density: Density, curved: Model, searches: Searches, proposal: Proposal, draws: int) -> None:
     """Add parts along the ridges to a proposal whose parts are the modes, as far as a chain of so many draws goes."""
-    size, modes, heaviest, followed = searches.z.shape[1], proposal.count[0], -math.inf, 0
+    size, modes, heaviest, followed = searches.z.shape[1], proposal.used[0], -math.inf, 0
     if size > _MAX_SIZE:
         return
     for mode in range(1, modes):

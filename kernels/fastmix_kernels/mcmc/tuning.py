@@ -21,9 +21,9 @@ from fastmix_kernels.runtime.vectors import Vectors
 LEARNING_POWER, _FINAL_POWER = 0.5, 0.8
 _MAX_ROUNDS = 20
 #: The unit of the tuning's budget is so many points for each parameter, up to so many; or this share of the draws.
-_POINTS_EACH, _MOST_POINTS, _SHARE_OF_DRAWS = 600, 3000, 0.15
-#: The worse the proposal, the more there is to gain: it gets 1 / efficiency - 1 units, but at most this many.
-_MOST_UNITS = 7.0
+_POINTS_EACH, _MOST_POINTS, _SHARE_OF_DRAWS = 850, 4250, 0.15
+#: The worse the proposal, the more there is to gain: it gets (1 - efficiency) / √efficiency units, up to this.
+_MOST_UNITS = 3.0
 #: The batches of the largest round.
 MAX_BATCHES = 2048
 #: A proposal gets another part if its efficiency is below the first, or a point's weight is the second times the mean.
@@ -153,7 +153,7 @@ def refine(density: Density, proposal: Proposal, stream: Vectors, points: Points
         if efficiency == 0:
             break
         _learn(proposal, points, batches, verdict)
-        if spent >= unit * min(1 / efficiency - 1, _MOST_UNITS):
+        if spent >= unit * min((1 - efficiency) / math.sqrt(efficiency), _MOST_UNITS):
             break
         batches = int(min(1.5 * batches, max(unit, batches), MAX_BATCHES))
     return efficiency
@@ -166,7 +166,7 @@ def tune(density: Density, proposal: Proposal, stream: Vectors, points: Points, 
     for a in range(size):
         points.z[0, a] = proposal.centre[1, a]
     log_densities(density, points.z[:1], splat(0) == 0, points.u, points.value)
-    if proposal.count[0] == 2:
+    if proposal.used[0] == 2:
         verdict = _assess(density, proposal, stream, points, _GLANCE)
         if verdict.efficiency >= _EXCELLENT:
             return verdict.efficiency

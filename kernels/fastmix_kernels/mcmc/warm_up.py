@@ -32,7 +32,7 @@ def _take_in_hand(posteriors: Posteriors, work: Workspace, index: int) -> None:
 
 @inner
 def has_spike(proposal: Proposal, spike: float) -> bool:
-    for c in range(1, proposal.count[0]):
+    for c in range(1, proposal.used[0]):
         for a in range(proposal.scale.shape[1]):
             if proposal.scale[c, a, a] < spike:
                 return True
@@ -51,14 +51,14 @@ def warm_up(posteriors: Posteriors, chains: Chains, work: Workspace, index: int,
     full, curved, nodes = density_in_hand(posteriors, work, False), posteriors.curved, 0
     terrain = Terrain(curved, posteriors.starts[index], posteriors.failures[index], spike, posteriors.switches)
     spiked = find_modes(full, terrain, stream, work.searches, proposal)
-    if proposal.count[0] == 1:
+    if proposal.used[0] == 1:
         chains.ending[index, chain], chains.nodes[index, chain] = NO_DENSITY, 0
         return 0.0
-    short, modes, draws = density_in_hand(posteriors, work, True), proposal.count[0], chains.draws * chains.u.shape[1]
+    short, modes, draws = density_in_hand(posteriors, work, True), proposal.used[0], chains.draws * chains.u.shape[1]
     if chains.ending[index, chain] != MISLED:
         nodes = choose_nodes(full, short, proposal, stream, points, draws, 0)
     follow_ridges(short if nodes else full, curved, work.searches, proposal, chains.draws)
-    if nodes and proposal.count[0] > modes:
+    if nodes and proposal.used[0] > modes:
         nodes = choose_nodes(full, short, proposal, stream, points, draws, nodes)
     efficiency = tune(short if nodes else full, proposal, stream, points, chains.draws)
     chains.ending[index, chain] = SPIKED if spiked or has_spike(proposal, spike) else SAMPLED

@@ -63,7 +63,7 @@ def test_a_lane_is_xoshiro_and_its_normals_are_box_and_mullers():
 
 @entered
 def propose(mixture: proposal.Proposal, stream: Vectors, z: Vectors, log_q: Vectors, own: Vectors):
-    for c in range(1, mixture.count[0]):
+    for c in range(1, mixture.used[0]):
         proposal.settle(mixture, c)
     proposal.weigh(mixture, 1.0, 0.1)
     proposal.propose(mixture, stream, z)
@@ -73,7 +73,7 @@ def propose(mixture: proposal.Proposal, stream: Vectors, z: Vectors, log_q: Vect
 @pytest.mark.parametrize("size", [2, 3])
 def test_the_proposal_against_scipy(size):
     rng, mixture = np.random.default_rng(size), empty_proposal(np.array([np.eye(size), np.eye(size)[::-1]]))
-    mixture.count[0], mixture.parts["log_mass"][1:3], mixture.centre[1:3] = (
+    mixture.used[0], mixture.parts["log_mass"][1:3], mixture.centre[1:3] = (
         3,
         np.log([1, 2]),
         rng.normal(size=(2, size)),
