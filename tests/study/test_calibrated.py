@@ -48,6 +48,7 @@ CASES = {
     ("name", "method"),
     [
         ("quantities", "quadrature"),
+        ("quantities", "mcmc(draws=600)"),
         ("masked risks", "quadrature"),
         ("threshold", "mcmc(draws=600)"),
         ("regression", "mcmc(draws=600)"),

@@ -18,7 +18,8 @@ from fastmix_kernels.mcmc.records import NO_DENSITY, SPIKED
 from fastmix_kernels.runtime import reasons
 
 #: A replication with fewer effective draws than this, and than a hundredth of its draws, did not converge.
-_LEAST_ESS = 20
+#: Gibbs chains are slow on any ridge, and dropping the slowest would bias a study, so they need only not be stuck.
+_LEAST_ESS = {"independence": 20, "gibbs": 1}
 
 
 class McmcEstimator(BayesEstimator):
@@ -52,6 +53,8 @@ class McmcEstimator(BayesEstimator):
             reasons.IMPROPER: improper,
             reasons.NO_MODE: sampled.ending == NO_DENSITY,
             reasons.COLLAPSED: sampled.ending == SPIKED,
-            reasons.NOT_CONVERGED: ~(sampled.rough_ess >= min(_LEAST_ESS, plan.chains * plan.draws / 100)),
+            reasons.NOT_CONVERGED: ~(
+                sampled.rough_ess >= min(_LEAST_ESS[plan.sampler], plan.chains * plan.draws / 100)
+            ),
         }
         return Drawn(tails, sampled.chains, np.select(list(faults.values()), list(faults), -1))

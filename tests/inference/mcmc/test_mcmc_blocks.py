@@ -37,7 +37,7 @@ def test_draws_do_not_depend_on_how_batches_are_grouped(sampler):
     assert len(np.unique(whole._chains.seeds.view(np.uint64))) == 24 * 2 * 4 * 8
 
 
-@pytest.mark.parametrize(("sampler", "least"), [("independence", 1150), ("gibbs", 370)])
+@pytest.mark.parametrize(("sampler", "least"), [("independence", 1150), ("gibbs", 550)])
 def test_chains_keep_their_effective_draws(sampler, least):
     """Release 0e4a191 had means of 1,190 and 396."""
     solution = solved(fm.TypeII(50, 40), 0, 64, sampler=sampler)
@@ -63,6 +63,20 @@ def test_a_study_agrees_with_quadrature(sampler):
         exact, drawn = (rows for _, rows in table.groupby(table.method != "quadrature"))
         assert len(drawn) >= 5 and list(drawn.n_ok) == list(exact.n_ok)
         assert list(drawn[column]) == pytest.approx(list(exact[column]), rel=tolerance)
+
+
+def test_a_study_keeps_slow_gibbs_chains():
+    prior = {"alpha": "Gamma(1, 1)", "theta": "Gamma(0.05, 0.05)", "lam": "Gamma(4, 4)"}
+    truth, methods = {"alpha": 1.2, "theta": 1, "lam": 1.5}, ["mcmc(sampler='gibbs')"]
+    study = fm.Study(
+        model="GeneralizedLinearExponential()",
+        truth=truth,
+        schemes=["HybridII(90, 75, 2)"],
+        priors={"prior": prior},
+        methods=methods,
+        replications=16,
+    )
+    assert (study.run(progress=False).summary.n_ok == 16).all()
 
 
 def test_a_study_heeds_spikes():
