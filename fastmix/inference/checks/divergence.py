@@ -5,6 +5,7 @@ off a ridge, so tracks to either side are followed too.
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from fastmix.inference.checks import ridges
 from fastmix.inference.checks.ridges import FAR, NEAR
-from fastmix.inference.checks.tails import LARGEST, Tails
+from fastmix.inference.checks.tails import LARGEST, Tails, prior_slopes
 from fastmix.inference.optimise.coarsening import coarsened
 from fastmix.inference.ordering import spans
 from fastmix.models.functions import to_lanes
@@ -26,6 +27,8 @@ from fastmix_kernels.runtime.lanes import WIDTH
 #: How far each track is from the crest, in units of the ridge's width, or of 1 if that is more. The first is the crest.
 _OFFSETS = np.array([0.0, -1.0, 1.0, -4.0, 4.0])
 
+#: Three components of two parameters each give so many combinations of paths.
+_MOST_COMBINED = 512
 #: A mean is at least any time times the chance of outliving it. These are the times' cumulative hazards,
 #: up to about the last whose chance is a float.
 _HAZARDS = (1.0, 30.0, 500.0)
@@ -52,12 +55,24 @@ def _time_at(hazard: float, mean: Estimand) -> Estimand:
     return Given(time, **dict(mean.conditions)) if isinstance(mean, Given) else time
 
 
+class _Route(NamedTuple):
+    """Arrays begin with [stages, points, paths]."""
+
+    paths: list[ridges.Path]
+    steps: Floats  # [..., offsets, D]
+    log_width: Floats  # [..., offsets]
+
+
 class _Tracks(NamedTuple):
     """Arrays end in [stages, points, paths, offsets]."""
 
     paths: list[ridges.Path]
     u: Floats  # [D, ...]
     log_mass: Floats
+
+
+#: Sets of coordinates. Each follows a path of its own, all at once.
+_Group = tuple[tuple[int, ...], ...]
 
 
 class Divergence:
@@ -67,19 +82,34 @@ class Divergence:
         # Binning keeps the counts and the range of the times, but not an entry's place before its own exit.
         coarse = coarsened(tails.model, tails.block) if tails.block.pooled and not tails.truncated.any() else None
         self._tails = Tails(tails.model, tails.prior, coarse or tails.block.part(slice(1)))
-        self._tracks: dict[tuple[int, ...], _Tracks] = {}
-        self._values: dict[tuple[tuple[int, ...], Estimand], Floats] = {}
+        self._tracks: dict[_Group, _Tracks] = {}
+        self._values: dict[tuple[_Group, Estimand], Floats] = {}
 
     @np.errstate(all="ignore")
-    def _follow(self, coordinates: tuple[int, ...]) -> _Tracks:
+    def _route(self, coordinates: tuple[int, ...]) -> _Route:
         tails, followed = self._tails, ridges.paths(coordinates, straight=True)
         crest, _, log_width = (part[..., 0, :1] for part in ridges.crossings(tails, followed))
         width = np.exp(log_width - ridges.LOG_LENGTHS[:, :, None, None])
         across = np.array([np.arange(len(tails.model.parameters)) == path.across for path in followed])
         aside = np.nan_to_num(crest + _OFFSETS * np.maximum(width, 1))
         steps = ridges.steps_along(tails, followed)[..., None, :] + aside[..., None] * across[:, None]
+        return _Route(followed, steps, log_width + np.zeros(len(_OFFSETS)))
+
+    def _follow(self, group: _Group) -> _Tracks:
+        """Combine the sets' paths in every way or, if that is too many, the first with the first and so on."""
+        tails, routes = self._tails, [self._route(coordinates) for coordinates in group]
+        choices = [range(len(route.paths)) for route in routes]
+        few = math.prod(map(len, choices)) <= _MOST_COMBINED
+        combined = np.array(list(itertools.product(*choices) if few else zip(*choices)))
+        steps = np.sum([route.steps[:, :, chosen] for route, chosen in zip(routes, combined.T)], axis=0)
+        log_width = np.sum([route.log_width[:, :, chosen] for route, chosen in zip(routes, combined.T)], axis=0)
+        # A combination is judged as that of its paths on which the prior falls fastest.
+        slopes, each = (
+            prior_slopes(tails.model, tails.prior),
+            [[r.paths[i] for r, i in zip(routes, c)] for c in combined],
+        )
+        followed = [min(paths, key=lambda path: slopes[path.driven, path.side]) for paths in each]
         log_mass = ridges.heights(tails, steps)[..., 0, 0] + log_width
-        log_mass[:, :, ~across.any(axis=1), 1:] = math.nan
         return _Tracks(followed, np.moveaxis(steps + tails.origin[0, :, 0], -1, 0), log_mass)
 
     @np.errstate(all="ignore")
@@ -102,15 +132,18 @@ class Divergence:
             out[live] = values.ravel()[: u.shape[1]]
         return out
 
-    def _groups(self, estimand: Estimand) -> list[tuple[int, ...]]:
-        """Return the sets of coordinates that are moved together, of those that bear on the estimand."""
+    def _groups(self, estimand: Estimand) -> list[_Group]:
+        """Return what to move, of the coordinates that bear on the estimand."""
         model = self._tails.model
-        groups = [span for span in spans(model) if span]
-        groups += [(i,) for i in range(len(model.parameters)) if not any(i in span for span in groups)]
+        sets = [span for span in spans(model) if span]
+        sets += [(i,) for i in range(len(model.parameters)) if not any(i in span for span in sets)]
         if isinstance(estimand, str) and not model._covariates:
             i = model.parameters.index(estimand)
-            return [group for group in groups if i in group or model._sticks <= group[0] < i]
-        return groups
+            return [(one,) for one in sets if i in one or model._sticks <= one[0] < i]
+        # Under competing risks a unit lives long only if all its components do.
+        own = [tuple(i for i in span if model._owners[i] == j) for j, span in enumerate(spans(model))]
+        together = tuple(filter(None, own)) if model._competing else ()
+        return [(one,) for one in sets] + [together] * (len(together) > 1)
 
     @np.errstate(all="ignore")
     def is_infinite(self, estimand: Estimand, log_integrand: Callable[[Floats, Floats], Floats]) -> bool:

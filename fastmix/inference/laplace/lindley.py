@@ -12,6 +12,7 @@ from fastmix.inference.laplace.approximation import (
     Expectations,
 )
 from fastmix.inference.likelihoods import climbing_model, likelihood_model
+from fastmix.inference.optimise.confidence import held_thresholds
 from fastmix.inference.optimise.endings import no_estimate
 from fastmix.inference.optimise.maximum import maximise_block
 from fastmix.quantities import Estimand, is_quantity, is_real, slots_for, target
@@ -72,7 +73,8 @@ class Lindley(Approximation):
         opening = "Lindley's method expands about the maximum likelihood estimate"
         if self.status[0, 0] != reasons.ON_BOUNDARY:
             return NoEstimateError(f"{opening}, and there is none. {no_estimate(self.model, data, self.fits)}")
-        edges = [name for name, u in zip(self.model.parameters, self.fits.u[0, :, 0]) if abs(u) > EDGE]
+        on_edge = (abs(self.fits.u) > EDGE) | held_thresholds(self.fits)
+        edges = [name for name, is_there in zip(self.model.parameters, on_edge[0, :, 0]) if is_there]
         return NoEstimateError(f"{opening}, which is on the boundary in {', '.join(edges)}: use method='mcmc'.")
 
 

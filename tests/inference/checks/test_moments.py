@@ -74,6 +74,17 @@ def test_borderline_orders_in_any_unit(extra, expected, unit):
         assert diverges("LogNormal()", "jeffreys", fm.LifeData(unit * TIMES[: 2 + extra]), moments(), name) == expected
 
 
+def test_competing_risks_have_a_long_life_only_where_all_components_do():
+    data = fm.LifeData.from_failures([list(TIMES[::2]), list(TIMES[1::2])])
+    lomaxes, prior = (
+        "CompetingRisks(Lomax(), Lomax(), shared=['rate'])",
+        dict.fromkeys(["shape1", "shape2", "rate"], "Gamma(8, 4)"),
+    )
+    assert diverges(lomaxes, prior, data, moments(), MEAN) == BOTH
+    assert diverges("CompetingRisks(Weibull(), Weibull())", "jeffreys", data, moments(), B10) == BOTH
+    assert diverges("CompetingRisks(Weibull(), Exponential())", "jeffreys", data, moments(), MEAN) == NEITHER
+
+
 def test_large_samples_and_regressions_have_the_same_tails():
     time, dose = np.random.default_rng(0).weibull(2, 20_000), {"dose": np.arange(200) % 3}
     assert [diverges("Weibull()", "jeffreys", fm.LifeData(time), moments(), of) for of in ("scale", "shape")] == [

@@ -91,3 +91,8 @@ def test_lindley_says_that_it_broke_down_on_the_shock_absorbers():
     data, prior = fm.read_data(SHARED / "data" / "shock_absorber.csv"), "Gamma(0.001, 0.001)"
     with pytest.warns(fm.FastmixWarning, match="broke down"):
         fm.posterior("Weibull()", data, {"scale": prior, "shape": prior}, "lindley").estimate(of="shape")
+
+
+def test_a_threshold_at_the_first_failure_is_named():
+    with pytest.raises(fm.NoEstimateError, match="boundary in threshold"):
+        fm.posterior("Shifted(Exponential())", fm.datasets.relief_times(), "uniform", "lindley")
