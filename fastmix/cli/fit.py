@@ -16,6 +16,7 @@ from fastmix.cli.messages import say
 from fastmix.cli.options import Text, Texts, option, writable_file
 from fastmix.cli.rehearsals import fit_rehearsal
 from fastmix.errors import FastmixError, ModelError
+from fastmix.inference.answers import Answers
 from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.checks.mode_ranking import ModeRanking, rank_by_mode
 from fastmix.inference.fit import Fit
@@ -129,18 +130,27 @@ def fit(
     context.with_resource(side_by_side(fit_rehearsal(request, data, bool(plot or report), bool(goodness or report))))
     result, answers = request.answer(data)
     by_mode = None if request.models else rank_by_mode(data, request.criterion)
+    modal = request.answers(by_mode.comparison.best) if by_mode and by_mode.comparison else None
     best, test = answers.result, None
     if goodness and isinstance(best, Fit):
         from fastmix.inference.checks.goodness import quick_goodness_of_fit
 
         test = quick_goodness_of_fit(best)
     if as_json:
-        print(json.dumps(_strict(answers.record() | _more(result, test, by_mode)), allow_nan=False, indent=2))
+        print(json.dumps(_strict(answers.record() | _more(result, test, by_mode, modal)), allow_nan=False, indent=2))
     else:
-        for table in (result if isinstance(result, Comparison) else None, answers.table, test, by_mode):
+        for table in (
+            result if isinstance(result, Comparison) else None,
+            answers.table,
+            test,
+            by_mode,
+            modal and modal.table,
+        ):
             if table is not None:
                 print(f"\n{table}")
     use = {name: value for name, value in typed(request.given, data).items() if name in best.model._covariates}
+    if by_mode and by_mode.comparison and modal:
+        result, answers, test, by_mode = by_mode.comparison, modal, None, by_mode.beside(best)
     if plot is not None:
         from fastmix.plots.sheet import save
 
@@ -189,12 +199,15 @@ def _ranked(comparison: Comparison) -> dict[str, Any]:
     return {"comparison": rows, "criterion": comparison.criterion, "no_estimate": comparison.failures}
 
 
-def _more(result: object, test: "GoodnessOfFit | None", by_mode: ModeRanking | None) -> dict[str, Any]:
+def _more(
+    result: object, test: "GoodnessOfFit | None", by_mode: ModeRanking | None, modal: Answers | None
+) -> dict[str, Any]:
     more: dict[str, Any] = {}
     if isinstance(result, Comparison):
         more |= _ranked(result) | {"comparison_notes": list(result._table().notes)}
     if by_mode is not None:
         more["by_mode"] = (_ranked(by_mode.comparison) if by_mode.comparison else {}) | {"notes": by_mode.notes}
+        more["by_mode"] |= {"best": modal.record()} if modal else {}
     if test is not None:
         distances = {"ks": test.ks._asdict(), "ad": test.ad._asdict()}
         more["goodness_of_fit"] = distances | {"resamples": test.resamples, "notes": test.notes}

@@ -91,6 +91,10 @@ class FitRequest:
             raise ModelError(f"{asked[0]} depends on the covariates. Say at which conditions, with {example}.")
         return result, Answers(best, self.level, self.kind, of, self.losses)
 
+    def answers(self, fit: Fit) -> Answers:
+        """Return the numbers to show of a model that was not named, such as the best by failure mode."""
+        return Answers(fit, self.level, self.kind, self.resolved([])[1])
+
 
 def _covariates(models: Sequence[Model]) -> list[str]:
     return list(dict.fromkeys(name for model in models for name in model._covariates))

@@ -1,5 +1,6 @@
 """`fastmix fit` with covariates, failure modes and spacings."""
 
+import html
 import json
 
 import pytest
@@ -110,6 +111,16 @@ def test_with_modes_competing_risks_are_ranked_beside_mixtures(file):
     for text in (result.stdout, file.with_suffix(".html").read_text()):
         assert "Competing risks: every unit can fail in each way" in text
     assert "by_mode" not in record(file, "--ignore-labels")
+
+
+def test_with_modes_the_best_by_mode_answers_and_heads_the_report(file):
+    by_mode = record(file, "--of", "B10", "--interval", "profile", "--level", 0.9)["by_mode"]
+    fit, b10 = fm.mle(by_mode["comparison"][0]["model"], fm.read_data(file)), fm.Quantile(0.1)
+    assert by_mode["best"]["quantities"][str(b10)]["interval"] == list(fit.interval(0.9, kind="profile", of=b10))
+    result = run(file, "--of", "B10", "--report", file.with_suffix(".html"), "--plot", file.with_suffix(".svg"))
+    assert result.stdout.count(str(b10)) == 2
+    assert f"<b>{html.escape(repr(fit.model))}</b>" in file.with_suffix(".html").read_text()
+    assert repr(fit.model).partition("(")[0] in file.with_suffix(".svg").read_text()
 
 
 def test_quadrature(file):
