@@ -16,13 +16,17 @@ from fastmix_kernels.runtime.arrays import Floats
 
 #: The most that the series' error bound may be, as a part of the smaller tail.
 TOLERANCE = 1e-7
-# The most steps for one evaluation of the series: where a lattice could serve instead, and where only Sobol points
-# could.
-_MOST_WORK = (3e6, 1e8)
+# The most steps for one evaluation of a sum, where no lattice could serve instead.
+_MOST_WORK = 1e8
 
 
 def _by_series(
-    posteriors: Factored, orders: Sequence[tuple[int, int]], log_odds: Floats, log_time: Floats, series: int
+    posteriors: Factored,
+    orders: Sequence[tuple[int, int]],
+    log_odds: Floats,
+    log_time: Floats,
+    series: int,
+    most_work: float,
 ) -> tuple[Floats, Any, Any]:
     """Return `Form.run`'s first two arrays, where they are sound, and where the series has cancelled."""
     out = np.stack([log_time, np.zeros(log_time.shape), np.full(log_time.shape, math.inf)])
@@ -32,7 +36,9 @@ def _by_series(
     tried = [i for i, (s, m) in enumerate(orders) if m <= MAX_FUTURE and math.comb(m, s - 1) << s < 1e16]
     if len(simple) and tried and (series != REGROUPED or several):
         triple = TripleSeries(posteriors[simple], max(orders[i][1] for i in tried))
-        if (chosen := np.flatnonzero(triple.work <= _MOST_WORK[several or series == ALTERNATING])).size:
+        if (
+            chosen := np.flatnonzero(triple.work <= (_MOST_WORK if several or series == ALTERNATING else most_work))
+        ).size:
             cells = simple[chosen, None], np.array(tried)
             out[:, cells[0], cells[1]] = triple.run(
                 chosen, [orders[i] for i in tried], log_odds[tried], log_time[cells]
@@ -43,7 +49,7 @@ def _by_series(
             order for order, some in zip(orders, left.any(axis=0)) if some and order[1] <= MAX_UNITS
         ):
             columns, form = np.flatnonzero([one == order for one in orders]), Binomials(posteriors[simple], order[1])
-            if (chosen := np.flatnonzero(left[:, columns].any(axis=1) & (form.work <= 10 * _MOST_WORK[0]))).size:
+            if (chosen := np.flatnonzero(left[:, columns].any(axis=1) & (form.work <= most_work))).size:
                 cells = simple[chosen, None], columns
                 out[:, cells[0], cells[1]] = form.run(
                     chosen, [order] * len(columns), log_odds[columns], log_time[cells]
@@ -58,11 +64,16 @@ def _by_series(
 
 
 @np.errstate(all="ignore")
-def by_sums(posteriors: Factored, orders: Sequence[tuple[int, int]], what: int, given: Floats, series: int) -> Floats:
-    """Return [n, orders]: each QUANTILE or CDF; a refusal where the series cancels; or else -1, where no sum serves."""
+def by_sums(
+    posteriors: Factored, orders: Sequence[tuple[int, int]], what: int, given: Floats, series: int, most_work: float
+) -> Floats:
+    """Return [n, orders]: each QUANTILE or CDF; a refusal where the series cancels; or else -1, where no sum serves.
+
+    Unless it is asked for, a sum over one or two components is left to a lattice if it takes over `most_work` steps.
+    """
     searching, shape = what == QUANTILE, (len(posteriors), len(orders))
     log_odds = given if searching else np.full(len(orders), math.nan)
     log_time = np.array(np.broadcast_to(posteriors.latest[:, None] if searching else given, shape))
-    (y, later), sound, cancelled = _by_series(posteriors, orders, log_odds, log_time, series)
+    (y, later), sound, cancelled = _by_series(posteriors, orders, log_odds, log_time, series, most_work)
     found = np.where(sound, np.exp(y) if searching else 1 - later, -1.0)
     return np.where(cancelled, reasons.refused(reasons.CANCELLATION), found)

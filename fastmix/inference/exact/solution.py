@@ -43,13 +43,14 @@ class Tolerances(NamedTuple):
     tables: Accuracy
     parameters: Accuracy  # for their expectations, where those need a lattice
     joint: Accuracy  # for all else that does
+    lattice_work: float  # the steps of a predictive sum that cost as much as such a lattice in one parameter
 
 
 _TABLES, _CLOSE = Accuracy(3e-9, 3e-9, 1e-8, 1e-8, 1e-6), Accuracy(2e-9, 1e-4, 1e-8, 1e-5, 3e-3)
-ALONE = Tolerances(False, _TABLES, _CLOSE, _CLOSE)
+ALONE = Tolerances(False, _TABLES, _CLOSE, _CLOSE, 3e6)
 # A study's own Monte Carlo error is far larger than these.
 _ROUGH = Accuracy(2e-4, 3e-4, 1.5e-3, 1e-3, 3e-3, 2**17)
-IN_STUDY = Tolerances(True, _TABLES._replace(table_goal=1e-6), _ROUGH._replace(goal=1e-6), _ROUGH)
+IN_STUDY = Tolerances(True, _TABLES._replace(table_goal=1e-6), _ROUGH._replace(goal=1e-6), _ROUGH, 2e4)
 
 
 class Exact(Solution):
@@ -137,7 +138,8 @@ class Exact(Solution):
             and self.model._plain
             and (new := [i for i, order in enumerate(orders) if order[0] != REMAINING])
         ):
-            out[:, new] = by_sums(posteriors, [orders[i] for i in new], what, given[new], self._series)
+            most_work = self._tolerances.lattice_work * len(self.model.parameters) ** 2
+            out[:, new] = by_sums(posteriors, [orders[i] for i in new], what, given[new], self._series, most_work)
         out = np.where(posteriors.fault[:, None] < 0, out, reasons.refusals(posteriors.fault)[:, None])
         if (pending := out == -1).any():
             for rule in Joint(posteriors, self._tolerances.joint).rules():
