@@ -18,7 +18,7 @@ from fastmix.inference.prediction import Predictive
 from fastmix.inference.solution import REMAINING, Solution
 from fastmix.losses import Loss, SquaredError, as_loss
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, as_estimand
+from fastmix.quantities import Estimand, as_estimand, is_real
 from fastmix.questions import INTERVAL_KINDS, Answer, Question, interval, mle
 from fastmix.tables import Table
 from fastmix_kernels.runtime import reasons
@@ -62,6 +62,11 @@ class Posterior:
 
     def _refusal(self, code: int, needs: Sequence[Question], estimand: Estimand, what: str) -> FastmixError:
         """Return the error for `what`, such as "the risk under KLoss()", which is missing for the reason `code`."""
+        if is_real(self.model, estimand) and not all(question.suits_real for question in needs):
+            return NoEstimateError(
+                f"For {estimand}, {what} does not exist: that loss needs a positive target, and this one may be "
+                "negative. Use SquaredError(), Linex(q) or AbsoluteError()."
+            )
         if code == reasons.NO_MOMENT:
             return NoEstimateError(
                 f"For {estimand}, {what} does not exist: a posterior expectation that it needs is infinite or "

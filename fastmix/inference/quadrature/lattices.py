@@ -138,6 +138,7 @@ class Lattices(Rule):
         errors[..., -1] = imbalances[..., -1] + self._cliff[nodes.chosen].reshape(-1, *[1] * (errors.ndim - 2))
         return errors
 
+    @np.errstate(all="ignore")
     def refine(self, nodes: Nodes, errors: Floats, quantile_excess: Floats) -> Flags:
         """Take the log of an imbalance to fall with the step's reciprocal, and that of the rim with the depth."""
         goal, frames, chosen = self.accuracy.goal, self._frames, nodes.chosen

@@ -40,14 +40,15 @@ def _mean(masses: Masses, i: int, z: Vectors) -> float:
 
 @inner
 def _variance(masses: Masses, i: int, z: Vectors, mean: float, unit: float, imbalances: Floats) -> float:
-    """Return Var z. The error of the mean is measured against `unit`, or against the spread if that is 0."""
-    first, second = zeros(masses.waves.shape[1] + 1), zeros(masses.waves.shape[1] + 1)
+    """Return Var z. The error of the mean is measured against `unit`, or if that is 0 against E |z - mean|."""
+    first, second, distance = zeros(masses.waves.shape[1] + 1), zeros(masses.waves.shape[1] + 1), splat(0)
     for cell in cells_of(masses, i):
         deviation = where(masses.mass[cell] > 0, z[cell] - mean, 0)
         tally(masses, i, cell, masses.mass[cell] * deviation, first)
         tally(masses, i, cell, masses.mass[cell] * deviation * deviation, second)
+        distance += masses.mass[cell] * abs(deviation)
     variance = whole(second)
-    report(masses, i, first, unit if unit > 0 else math.sqrt(variance), imbalances[0])
+    report(masses, i, first, unit if unit > 0 else total(distance), imbalances[0])
     report(masses, i, second, variance + _ROUNDING * mean * mean, imbalances[1])
     return variance
 

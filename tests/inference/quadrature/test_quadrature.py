@@ -181,3 +181,12 @@ def test_a_posterior_can_be_plotted_and_printed():
         points, density = post._density(of)
         assert np.trapezoid(density, points) == pytest.approx(1, abs=0.01)
     assert "Posterior (quadrature)" in repr(post)
+
+
+@pytest.mark.parametrize("name", ["exact", "quadrature"])
+def test_an_expression_with_a_pole_has_no_mean(name):
+    post = fm.posterior(fm.Exponential(), fm.LifeData(np.linspace(0.5, 4, 15)), "jeffreys", name)
+    with pytest.raises(fm.NoEstimateError, match="did not converge"):
+        post.estimate(of=fm.Expression("1 / (rate - 0.5)"))
+    with pytest.raises(fm.NoEstimateError, match="needs a positive target"):
+        post.estimate(fm.KLoss(), of=fm.Expression("rate - 10"))
