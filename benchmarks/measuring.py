@@ -5,6 +5,7 @@ unit of work took, and an answer to check.
 """
 
 import itertools
+import math
 import os
 import statistics
 import subprocess
@@ -20,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 ON_PATH = {"PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'kernels'}"}
 TURNS = int(os.environ.get("BENCH_TURNS", 5))
 #: Long against the clock and a study's set-up, and short enough for every side to meet the same load on the machine.
-TURN_SECONDS = float(os.environ.get("BENCH_SECONDS", 0.3))
+TURN_SECONDS = float(os.environ.get("BENCH_SECONDS", 0.2))
 #: A study works on batches of this many data sets, and part of a batch costs as much as a whole one.
 WIDTH = 8
 #: A study that refuses its hard data sets must not pass for a quick one.
@@ -117,12 +118,12 @@ def replications(study, threads=1, turn_seconds=TURN_SECONDS):
         if count:
             seconds, summary = run(seed)
             return seconds / count, summary
-        count = WIDTH
-        run(seed)  # compiles
-        while (seconds := run(seed)[0]) < turn_seconds / 3:
-            count *= int(min(turn_seconds / seconds, 30))
-        each = seconds / count
-        count = WIDTH * max(round(turn_seconds / each / WIDTH), 1)
+        # A run may be long only because it compiled something, so the size is trusted after two long ones in a row.
+        count, long_runs = WIDTH, -1  # the first surely compiles
+        while long_runs < 2:
+            seconds = run(seed)[0]
+            each, long_runs = seconds / count, long_runs + 1 if seconds > turn_seconds / 2 else 0
+            count = WIDTH * math.ceil(turn_seconds / each / WIDTH)
         return each, None
 
     return side

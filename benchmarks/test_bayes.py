@@ -61,7 +61,7 @@ def test_growth(row, method):
         }
     for axis, points in curves.items():
         studies = {x: partial(study, scheme, method, **more) for x, (scheme, more) in points.items()}
-        race = Race({x: replications(one, turn_seconds=TURN_SECONDS / 3) for x, one in studies.items()}, turns=3)
+        race = Race({x: replications(one, turn_seconds=TURN_SECONDS / 2) for x, one in studies.items()}, turns=3)
         row("growth", axis, method, curve={x: race.median(x) for x in points})
 
 

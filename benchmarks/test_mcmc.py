@@ -77,12 +77,12 @@ def side(sample, n):
     return turn
 
 
-@pytest.mark.parametrize(("n", "draws"), [(40, 10_000), (400, 1000)])
-def test_effective_draws(row, against, n, draws):
+@pytest.mark.parametrize(("n", "draws", "turns"), [(40, 10_000, 5), (400, 1000, 3)])
+def test_effective_draws(row, against, n, draws, turns):
     with warnings.catch_warnings(action="ignore"):
         peers = {"NumPyro": numpyro_sampler(draws), "nutpie": nutpie_sampler(n, draws)}
         samplers = {"fastmix": our_sampler("auto", draws), "gibbs": our_sampler("gibbs", draws)} | peers
-        race = Race({name: side(sample, n) for name, sample in samplers.items()})
+        race = Race({name: side(sample, n) for name, sample in samplers.items()}, turns)
     for peer in peers:
         for (ours, our_error), (theirs, their_error) in zip(race.answers["fastmix"], race.answers[peer]):
             assert (abs(ours - theirs) < 5 * np.hypot(our_error, their_error)).all()

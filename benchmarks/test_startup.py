@@ -7,7 +7,7 @@ from benchmarks.measuring import Race, once, python, timed
 from benchmarks.worker import WITH_RELEASE, has_release
 
 #: A turn compiles everything afresh, twice.
-COLD_TURNS = 3
+COLD_TURNS = 2
 
 
 def life_file(folder, seed):

@@ -5,9 +5,13 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks.measuring import TURN_SECONDS, Race, replications
+from benchmarks import measuring
+from benchmarks.measuring import TURN_SECONDS, Race
 from benchmarks.studies import Request, exact_study, weibull_study
 from benchmarks.worker import Worker
+
+#: The JAX programs have nothing to set up, so these studies are made long enough to hide that part.
+replications = partial(measuring.replications, turn_seconds=2 * TURN_SECONDS)
 
 
 @pytest.fixture(scope="module")
@@ -66,5 +70,5 @@ def test_posteriors(jax, against):
 )
 def test_two_threads(row, two_cores, work, study):
     # A run's first and last tasks keep one thread waiting, so these turns are longer.
-    race = Race({threads: replications(study, threads, 4 * TURN_SECONDS) for threads in (1, 2)})
+    race = Race({threads: measuring.replications(study, threads, 5 * TURN_SECONDS) for threads in (1, 2)})
     row("threads", work, race.time(1), race.time(2), race.ratio(1, to=2))
