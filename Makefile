@@ -24,7 +24,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/demo: pyproject.toml setup.cfg | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[plot]"
+	$(BIN)/pip install -q -e .
 	touch $@
 
 .venv/dev: pyproject.toml setup.cfg | $(BIN)/pip

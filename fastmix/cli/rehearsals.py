@@ -37,7 +37,7 @@ def _fonts() -> None:
     require("matplotlib.font_manager", "plot", "Plotting")
 
 
-def study_steps(source: str, plots: bool) -> Steps:
+def study_steps(source: str) -> Steps:
     """Each method runs alone, on one batch of the first cell."""
     from fastmix.study import running
 
@@ -47,7 +47,6 @@ def study_steps(source: str, plots: bool) -> Steps:
         yield partial(_own_code, whole.model)
     for method in reversed(whole.methods):
         yield partial(running.run, replace(tiny, methods=(method,)), 1, None, None, False, False)
-    yield from [_fonts] * plots
 
 
 def _fit_steps(request: FitRequest, data: LifeData | None, plots: bool, goodness: bool) -> Steps:

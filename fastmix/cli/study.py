@@ -90,8 +90,7 @@ def study(
         results, out, lines = load_results(source), source, []
     else:
         changes = {key: value for key, value in (("replications", replications), ("seed", seed)) if value is not None}
-        pictures, here = plot is not None or report is not None, 1 if scheduler else threads
-        with side_by_side(partial(study_steps, source, pictures), here):
+        with side_by_side(partial(study_steps, source), 1 if scheduler else threads):
             loaded = Study.load(source, **changes)
             if against is not None and against not in loaded.methods:
                 raise ModelError(unknown("method of the study", against, loaded.methods))
@@ -138,7 +137,6 @@ def _report(results: Results, source: str, path: str, below: str, lines: list[st
 
 def _check_report(report: Text, out: Text) -> None:
     if report is not None:
-        require("matplotlib", "plot", "--report")
         writable_file("--report", report, out)
         if Path(report).suffix.lower() not in (".html", ".htm"):
             raise FastmixError(f"The report is a web page: give it a name that ends in .html, not {report!r}.")

@@ -32,6 +32,7 @@ def facts(formula: Formula) -> Facts:
     entry = disk.entry_name("facts", (astuple(formula), fingerprint(__name__)))
     if (stored := disk.read(entry)) is None:
         with compiling():
+            disk.announce()
             from fastmix.families import derivation, probing
 
             ways = (formula.mended, not formula.mended) if derivation.invertible(formula) else ()

@@ -91,6 +91,7 @@ def declared(name: Any, given: str, text: Any, parameters: Any, support: Any) ->
     entry = disk.entry_name("form", ([astuple(form) for form in forms], fingerprint(__name__)))
     if (settled := disk.read(entry)) is None:
         with compiling():
+            disk.announce()
             disk.write(entry, settled := _settle(forms))
     reversed, mended, lost = settled
     formula = replace(next(form for form in forms if form.reversed == reversed), mended=mended)

@@ -1,12 +1,8 @@
 """A web page that needs no other file, no script and no network."""
 
-import base64
-import io
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from html import escape
-from typing import Any
 
-from fastmix.plots import canvas, sheet
 from fastmix.version import __version__
 
 _STYLE = """
@@ -27,18 +23,12 @@ footer { margin-top: 2rem }
 caption { text-align: left; font-weight: 600; padding: 1.2rem 0 .3rem }
 caption ~ * { font-size: .85rem }
 caption ~ * :is(th, td) { padding: .15rem .6rem }
+figure { margin: 0; font-size: .8rem; break-inside: avoid }
+figure span { display: inline-block; margin-right: .5rem }
 dt { font-weight: 600 }
 nav a { margin-right: 1rem }
 img { width: 100%; break-inside: avoid }
 """
-
-
-def picture(name: str, draw: Callable[[Any], Any]) -> str:
-    """Return an image of what `draw` puts on the axes that it is given."""
-    figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=sheet.PANEL_INCHES, layout="constrained")
-    draw(figure.add_subplot())
-    figure.savefig(png := io.BytesIO(), format="png", dpi=170, metadata={"Software": None})
-    return f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
 
 
 def html(title: str, lead: str, sections: Mapping[str, str], contents: bool = False) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import io
 import os
 import warnings
 from collections.abc import Mapping
@@ -64,7 +66,10 @@ class Page:
     by_mode: ModeRanking | None = None
 
     def _picture(self, name: str, panel: sheet.Panel) -> str:
-        return document.picture(name, lambda ax: sheet.draw(name, panel, ax, self.time_label))
+        figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=sheet.PANEL_INCHES, layout="constrained")
+        sheet.draw(name, panel, figure.add_subplot(), self.time_label)
+        figure.savefig(picture := io.BytesIO(), format="png", dpi=170, metadata={"Software": None})
+        return f'<img alt="{escape(name)}" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
 
     def _goodness(self, fit: Fit) -> str:
         try:

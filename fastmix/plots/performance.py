@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from fastmix.plots import canvas
 from fastmix.quantities import as_quantity
 from fastmix.study.panels import scheme_labels
 from fastmix.study.results import Results
+from fastmix_kernels.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,33 +32,50 @@ def _chosen(table: pd.DataFrame, column: str, value: Any) -> pd.DataFrame:
     return table[table[column].isin(["", *(choices[:1] if value is None else [str(value)])])]
 
 
-def _draw(table: pd.DataFrame, value: str, error: str, name: str, ax: Axes | None, line: float | None) -> Axes:
-    ax, cells = canvas.axes(ax), table[["truth", "scheme"]].drop_duplicates()
-    truths, (heading, labels) = list(cells["truth"].unique()), scheme_labels(list(cells["scheme"]))
-    groups = table.groupby([key for key in ("method", "prior", "kind") if key in table], sort=False)
-    drawn = []
-    for i, (keys, rows) in enumerate(groups):
-        x = np.arange(len(rows)) + 0.6 * ((i + 0.5) / len(groups) - 0.5)
-        style: Any = {"color": canvas.SERIES[i % len(canvas.SERIES)], "marker": _MARKERS[i % len(_MARKERS)], "ms": 3.5}
+class Measure(NamedTuple):
+    """One measure of one estimand. Each of the `series` has a value for each cell, and its 95% Monte Carlo margin."""
+
+    name: str
+    title: str
+    heading: str  # of the cells
+    cells: list[str]
+    truths: list[str]
+    series: dict[str, tuple[Floats, Floats]]
+    guide: float | None  # the value to aim for
+
+
+def _measure(table: pd.DataFrame, value: str, error: str, name: str, guide: float | None) -> Measure:
+    cells, series = table[["truth", "scheme"]].drop_duplicates(), {}
+    for keys, rows in table.groupby([key for key in ("method", "prior", "kind") if key in table], sort=False):
         y, reach = (np.where(np.isfinite(rows[key]), rows[key], np.nan) for key in (value, error))
-        label = canvas.plain(", ".join(filter(None, keys)))
-        drawn.append((ax.errorbar(x, y, 1.96 * reach, ls="none", elinewidth=1, **style), label))
-    if line is not None:
-        ax.axhline(line, color=canvas.GUIDE, lw=1, zorder=1)
-    elif (positive := table[value][(table[value] > 0) & np.isfinite(table[value])]).max() > 50 * positive.min():
-        ax.set_ylim(positive.min() / 2, positive.max() * 2)
-        canvas.logarithmic(ax, "y")
-    each = len(cells) // len(truths)
-    for i in range(1, len(truths)):
-        ax.axvline(i * each - 0.5, color=canvas.GUIDE, lw=1, ls=":")
-    shown = range(0, len(cells), -(-len(cells) // _MAX_TICKS))
-    ticks = [canvas.plain(labels[i] if len(labels[i]) <= 24 else labels[i][:21] + "...") for i in shown]
-    ax.set_xticks(shown, ticks, rotation=90 if sum(map(len, ticks)) > 45 else 0, fontsize="small")
-    ax.set_xlim(-0.6, len(cells) - 0.4)
-    if len(truths) > 1:
-        heading += "\n" + textwrap.fill(textwrap.shorten(f"for {'; then '.join(truths)}", 130), 55)
+        series[", ".join(filter(None, keys))] = y, 1.96 * reach
     losses = [loss for loss in table.get("loss", np.array([""])) if loss][:1]
     title = ", ".join([f"{name} of {table['parameter'].iloc[0]}", *losses])
+    return Measure(name, title, *scheme_labels(list(cells["scheme"])), list(cells["truth"].unique()), series, guide)
+
+
+def _draw(measure: Measure, ax: Axes | None) -> Axes:
+    ax, (name, title, heading, labels, truths, series, guide) = canvas.axes(ax), measure
+    drawn = []
+    for i, (label, (y, reach)) in enumerate(series.items()):
+        x = np.arange(len(y)) + 0.6 * ((i + 0.5) / len(series) - 0.5)
+        style: Any = {"color": canvas.SERIES[i % len(canvas.SERIES)], "marker": _MARKERS[i % len(_MARKERS)], "ms": 3.5}
+        drawn.append((ax.errorbar(x, y, reach, ls="none", elinewidth=1, **style), canvas.plain(label)))
+    positive = [value for y, _ in series.values() for value in y[y > 0]]
+    if guide is not None:
+        ax.axhline(guide, color=canvas.GUIDE, lw=1, zorder=1)
+    elif positive and max(positive) > 50 * min(positive):
+        ax.set_ylim(min(positive) / 2, max(positive) * 2)
+        canvas.logarithmic(ax, "y")
+    each = len(labels) // len(truths)
+    for i in range(1, len(truths)):
+        ax.axvline(i * each - 0.5, color=canvas.GUIDE, lw=1, ls=":")
+    shown = range(0, len(labels), -(-len(labels) // _MAX_TICKS))
+    ticks = [canvas.plain(labels[i] if len(labels[i]) <= 24 else labels[i][:21] + "...") for i in shown]
+    ax.set_xticks(shown, ticks, rotation=90 if sum(map(len, ticks)) > 45 else 0, fontsize="small")
+    ax.set_xlim(-0.6, len(labels) - 0.4)
+    if len(truths) > 1:
+        heading += "\n" + textwrap.fill(textwrap.shorten(f"for {'; then '.join(truths)}", 130), 55)
     canvas.finish(ax, title, heading, f"{name}, with 95% Monte Carlo bars", legend=False)
     # Above the axes, since the bars may fill them.
     placing: Any = {
@@ -71,6 +88,19 @@ def _draw(table: pd.DataFrame, value: str, error: str, name: str, ax: Axes | Non
     ax.legend(*zip(*drawn), fontsize="x-small", frameon=False, **placing)
     ax.set_title(ax.get_title(), fontsize="medium", pad=12 + 11 * -(-len(drawn) // 3))
     return ax
+
+
+def _bias(results: Results, of: Any, loss: Any = None) -> Measure:
+    return _measure(_estimates(results, of, loss), "bias", "mean_mcse", "Bias", 0.0)
+
+
+def _mse(results: Results, of: Any, loss: Any = None) -> Measure:
+    return _measure(_estimates(results, of, loss), "mse", "mse_mcse", "MSE", None)
+
+
+def _coverage(results: Results, of: Any) -> Measure:
+    table = _chosen(results.intervals, "parameter", _key(of))
+    return _measure(table, "coverage", "coverage_mcse", "Coverage", results.definition["level"])
 
 
 def _checked(results: Results) -> Results:
@@ -99,7 +129,7 @@ def bias(results: Results, ax: Axes | None = None, *, of: Any = None, loss: Any 
     >>> bias(results, Figure().subplots()).get_title()
     'Bias of rate'
     """
-    return _draw(_estimates(results, of, loss), "bias", "mean_mcse", "Bias", ax, 0.0)
+    return _draw(_bias(results, of, loss), ax)
 
 
 def _estimates(results: Results, of: Any, loss: Any) -> pd.DataFrame:
@@ -112,33 +142,32 @@ def _key(of: Any) -> Any:
 
 def mse(results: Results, ax: Axes | None = None, *, of: Any = None, loss: Any = None) -> Axes:
     """Plot each method's mean squared error across the cells of a study. The arguments are as for `bias`."""
-    return _draw(_estimates(results, of, loss), "mse", "mse_mcse", "MSE", ax, None)
+    return _draw(_mse(results, of, loss), ax)
 
 
 def coverage(results: Results, ax: Axes | None = None, *, of: Any = None) -> Axes:
     """Plot the coverage of each kind of interval, or of a prediction such as "Y(s=1, m=8)", as `bias` does."""
     if _checked(results).intervals.empty:
         raise ModelError("The study has no intervals, so no coverage: add intervals= or predictions= to it.")
-    table = _chosen(results.intervals, "parameter", _key(of))
-    return _draw(table, "coverage", "coverage_mcse", "Coverage", ax, results.definition["level"])
+    return _draw(_coverage(results, of), ax)
 
 
-def study_plots(results: Results) -> tuple[list[tuple[Callable[..., Axes], str]], int]:
-    """Return each plot with what it is of, and how many make a row: one for each estimand, then the predictions."""
+def measures(results: Results) -> tuple[list[Measure], int]:
+    """Return all that is plotted, and how many make a row: one for each estimand, then the predictions' coverage."""
     names, covered = list(results.summary["parameter"].unique()), list(results.intervals["parameter"].unique())
-    columns: list[Callable[..., Axes]] = [bias, mse, *[coverage] * any(name in covered for name in names)]
-    plots = [(plot, name) for name in names for plot in columns]
-    plots += [(coverage, name) for name in covered if name not in names]
-    return plots[: _MAX_ROWS * len(columns)], len(columns)
+    columns: list[Any] = [_bias, _mse, *[_coverage] * any(name in covered for name in names)]
+    wanted = [(measure, name) for name in names for measure in columns]
+    wanted += [(_coverage, name) for name in covered if name not in names]
+    return [measure(results, name) for measure, name in wanted[: _MAX_ROWS * len(columns)]], len(columns)
 
 
 def study_sheet(results: Results) -> Figure:
-    """Return a figure with all the `study_plots`."""
-    plots, columns = study_plots(results)
+    """Return a figure with all the `measures`."""
+    plots, columns = measures(results)
     rows = -(-len(plots) // columns)
     size = (5.6 * columns, 3.9 * rows + 0.3)
     figure = canvas.need_matplotlib("matplotlib.figure").Figure(figsize=size, layout="constrained")
-    for i, (plot, name) in enumerate(plots, 1):
-        plot(results, figure.add_subplot(rows, columns, i), of=name)
+    for i, measure in enumerate(plots, 1):
+        _draw(measure, figure.add_subplot(rows, columns, i))
     figure.suptitle(canvas.plain(textwrap.fill(results._panels().heading(), 60 * columns)))
     return figure

@@ -3,12 +3,12 @@
 import json
 import os
 from collections.abc import Sequence
-from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
 
 from fastmix.plots import document, performance
+from fastmix.plots.dot_chart import dot_chart
 from fastmix.study import typesetting
 from fastmix.study.results import Results
 from fastmix.tables import Table
@@ -24,13 +24,12 @@ def _design(results: Results) -> str:
 
 
 def _plots(results: Results) -> str:
-    pictures = (
-        document.picture(f"{plot.__name__} of {name}", partial(plot, results, of=name))
-        for plot, name in performance.study_plots(results)[0]
-    )
-    losses = results.definition["losses"]
-    note = f"<p>The plots show the loss {escape(losses[0])}; the tables have all.</p>" * (len(losses) > 1)
-    return f'{note}<div class="plots small">{"".join(pictures)}</div>'
+    measures, columns = performance.measures(results)
+    charts = (dot_chart(one.title, one.heading, one.cells, one.series, one.guide) for one in measures)
+    notes = ["Each bar is a 95% Monte Carlo interval, and the tables hold every loss."]
+    if len(truths := measures[0].truths) > 1:
+        notes.append(f"From left to right, the schemes come once for each truth: {'; '.join(truths)}.")
+    return f'<p>{escape(" ".join(notes))}</p><div class="plots{" small" * (columns > 2)}">{"".join(charts)}</div>'
 
 
 def write_report(

@@ -36,7 +36,7 @@ def test_with_a_report_the_demo_ends_in_one_screen(tmp_path):
     assert printed == "2.125" and float(ours) == pytest.approx(summary["mean"].iloc[1], abs=0.05)
     assert any(line.startswith("440 data sets took") for line in lines)
     page = (tmp_path / "o" / "r.html").read_text("utf-8")
-    assert (page.count("<img"), page.count("<caption>"), page.count("<th>50,45,6</th>")) == (9, 9, 9)
+    assert (page.count("<svg"), page.count("<caption>"), page.count("<th>50,45,6</th>")) == (9, 9, 9)
     assert all(link.startswith(("#", "data:")) for link in re.findall('(?:src|href)="([^"]*)', page))
 
 

@@ -132,6 +132,32 @@ def read(name: str) -> Any:
     return None
 
 
+def _claim_file(name: str) -> Path | None:
+    return folders()[-1] / f"{name}.claim" if folders() else None
+
+
+def announce() -> None:
+    for listener in list(compile_listeners):
+        listener()
+
+
+def claim(name: str) -> None:
+    """Tell other processes that this one is compiling an entry. It is a hint, and nobody ever waits for it."""
+    with contextlib.suppress(OSError):
+        if path := _claim_file(name):
+            os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o644))
+
+
+def claimed(name: str) -> bool:
+    return (path := _claim_file(name)) is not None and os.path.exists(path)
+
+
+def release(name: str) -> None:
+    with contextlib.suppress(OSError):
+        if path := _claim_file(name):
+            path.unlink()
+
+
 def write(name: str, value: Any) -> None:
     if edited() or not folders():
         return

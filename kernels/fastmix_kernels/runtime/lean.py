@@ -10,9 +10,10 @@ from typing import Any
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.typed_passes import NativeLowering, NopythonRewrites, NopythonTypeInference
 from numba.core.untyped_passes import InlineClosureLikes
 
+from fastmix_kernels.runtime.front_end import QuickInference, QuickLowering
 from fastmix_kernels.runtime.pipeline import KernelCompiler
 
 
@@ -53,7 +54,9 @@ def _lean(compiler: Any, library: Any) -> Any:
             has_closures = any(isinstance(constant, CodeType) for constant in function.__code__.co_consts)
             idle = (NopythonRewrites,) if has_closures else (NopythonRewrites, InlineClosureLikes)
             (pipeline,) = super().define_pipelines()
-            pipeline.passes = [step for step in pipeline.passes if step[0] not in idle]
+            quick = {NopythonTypeInference: QuickInference, NativeLowering: QuickLowering}
+            swaps: dict[Any, Any] = {} if self.state.flags.nrt else quick
+            pipeline.passes = [(swaps.get(step, step), about) for step, about in pipeline.passes if step not in idle]
             return [pipeline]
 
     return Lean

@@ -15,7 +15,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
-from fastmix_kernels.runtime.cache import compile_listeners, entry_name, read, write
+from fastmix_kernels.runtime.cache import announce, claim, claimed, entry_name, read, release, write
 from fastmix_kernels.runtime.lanes import intrinsic
 from fastmix_kernels.runtime.vectors import viewed_type
 
@@ -89,12 +89,17 @@ class CodeCache(NullCache):
         key = self.key(), str(signature), codegen.magic_tuple(), config.BOUNDSCHECK, int(config.OPT)
         return entry_name(self.name, key)
 
+    def under_way(self, sig: Any, target_context: Any) -> bool:
+        """Whether another process seems to be compiling this."""
+        return claimed(self._entry(sig, target_context.codegen()))
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Compiled code needs Numba's memory runtime, but not its library of implementations, which is slow to load.
         rtsys.initialize(target_context)
-        result = _load(self._entry(sig, target_context.codegen()), target_context)
-        for listener in list(compile_listeners) if result is None else ():
-            listener()
+        name = self._entry(sig, target_context.codegen())
+        if (result := _load(name, target_context)) is None:
+            claim(name)
+            announce()
         return result
 
     def save_overload(self, sig: Any, cres: Any) -> None:
@@ -105,3 +110,4 @@ class CodeCache(NullCache):
             _stand_in(name, cres)
         _publish(name, cres)
         write(name, (callees, cres._replace(type_annotation=None)._reduce()))
+        release(name)

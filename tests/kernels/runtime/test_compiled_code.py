@@ -35,6 +35,24 @@ MODULES = {
     "caller": "from fastmix_kernels.callee import middle\n@kernel\ndef outer():\n    return middle()",
     "callee": "from fastmix_kernels.constant import VALUE\n@inner\ndef middle():\n    return VALUE",
 }
+PAIR = """
+from numba.core import event
+from fastmix_kernels.runtime.compiler import inner, kernel
+@inner
+def first():
+    return 1
+@inner
+def second():
+    return 2
+@kernel
+def both():
+    return first() + second()
+def main():
+    first._cache.load_overload((), first.targetctx)  # a miss, as in a process that goes on to compile it
+    with event.install_recorder("numba:compile") as recorder:
+        total = both()
+    print(total, *(one.data["dispatcher"].__name__ for _, one in recorder.buffer if one.is_start))
+"""
 ASSEMBLY = """
 import fastmix as fm
 from fastmix.families import slots
@@ -87,6 +105,15 @@ def test_an_edit_to_a_callee_is_never_served_from_the_cache(tmp_path):
     assert [run(), run()] == ["1 True", "1 False"]
     (package / "constant.py").write_text("VALUE = 2")
     assert [run(EDIT="VALUE = 30"), run()] == ["2 True", "30 True"]
+
+
+def test_a_callee_that_another_process_is_compiling_is_left_till_last(tmp_path):
+    package = tmp_path / "fastmix_kernels"
+    shutil.copytree(Path(fastmix_kernels.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "pair.py").write_text(PAIR)
+    script = "from fastmix_kernels import pair; pair.main()"
+    assert output(script, tmp_path / "cache", PYTHONPATH=str(tmp_path)) == "3 both second first\n"
+    assert not list((tmp_path / "cache").glob("*.claim"))
 
 
 @pytest.fixture
