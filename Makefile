@@ -16,9 +16,14 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 # The peers hold back NumPy, pandas and Numba, so they get an environment of their own.
-bench: .venv-bench/ready
-	.venv-bench/bin/pytest benchmarks --benchmark-json=.venv-bench/results.json
-	.venv-bench/bin/python -m benchmarks.publish .venv-bench/results.json
+bench: .venv-bench/ready .venv-bench/release
+	rm -f .venv-bench/results.jsonl
+	.venv-bench/bin/pytest benchmarks --results=.venv-bench/results.jsonl
+	.venv-bench/bin/python -m benchmarks.publish .venv-bench/results.jsonl
+
+# The first release is a peer too. Without the clone's history this fails, and its columns stay empty.
+.venv-bench/release: | .venv-bench/ready
+	-.venv-bench/bin/pip install -q --no-deps --target $@ "git+file://$(CURDIR)@0e4a191"
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

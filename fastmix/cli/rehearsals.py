@@ -5,6 +5,7 @@ They begin with the models' own code, which needs no kernel that the command is 
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -16,16 +17,19 @@ from fastmix.inference.checks.comparison import USUAL_MODELS
 from fastmix.inference.likelihoods import climbing_model
 from fastmix.models.model import Model, as_model
 from fastmix.quantities import MeanLife, Quantile
-from fastmix.study.definition import define
+from fastmix.study.definition import Definition, define
 from fastmix.study.study import Study
+from fastmix_kernels.runtime.lanes import WIDTH
 
 if TYPE_CHECKING:
     from fastmix.cli.fit_request import FitRequest
     from fastmix.data.lifedata import LifeData
+    from fastmix.study.results import Results
 
 Steps = Iterator[Callable[[], Any]]
 #: More rows take longer to send and to fit than a rehearsal saves.
 _MOST_ROWS = 20_000
+_NO_TIME = 0.05
 
 
 def _own_code(model: Model) -> None:
@@ -37,16 +41,28 @@ def _fonts() -> None:
     require("matplotlib.font_manager", "plot", "Plotting")
 
 
-def study_steps(source: str) -> Steps:
-    """Each method runs alone, on one batch of the first cell."""
+def _growing(study: Definition) -> Results:
+    """Run more and more replications while they take no time, since a rare data set may need code of its own."""
     from fastmix.study import running
 
+    def run(replications: int) -> Results:
+        return running.run(replace(study, replications=replications), 1, None, None, False, False)
+
+    run(replications := WIDTH)
+    while True:
+        began, results = time.thread_time(), run(replications)
+        if time.thread_time() - began > _NO_TIME or replications >= study.replications:
+            return results
+        replications = min(16 * replications, study.replications)
+
+
+def study_steps(source: str) -> Steps:
+    """Each method runs alone, on the first cell."""
     whole = define(vars(Study.load(source)))
-    tiny = replace(whole, truths=whole.truths[:1], schemes=whole.schemes[:1], replications=8)
     if {str(method) for method in whole.methods} != {"exact"}:
         yield partial(_own_code, whole.model)
     for method in reversed(whole.methods):
-        yield partial(running.run, replace(tiny, methods=(method,)), 1, None, None, False, False)
+        yield partial(_growing, replace(whole, methods=(method,), truths=whole.truths[:1], schemes=whole.schemes[:1]))
 
 
 def _fit_steps(request: FitRequest, data: LifeData | None, plots: bool, goodness: bool) -> Steps:
