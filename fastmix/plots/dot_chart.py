@@ -96,6 +96,6 @@ def dot_chart(
     keys = zip(series, canvas.SERIES * len(series))
     legend = " ".join(f'<span><b style="color: {colour}">●</b> {escape(name)}</span>' for name, colour in keys)
     return (
-        f"<figure><figcaption><b>{escape(title)}</b><br>{legend}</figcaption>"
+        f"<figure><figcaption><b>{escape(title)}</b><br/>{legend}</figcaption>"
         f'<svg viewBox="0 0 {_WIDTH} {height}" font-size="11">{"".join(parts)}</svg></figure>'
     )
