@@ -113,7 +113,8 @@ def posteriors_of(tails: Tails, block: Block, labelled: tuple[bool, ...], switch
     conjugate = any(family.conjugate in family.parameters for family in model.components)
     packed = likelihood_model(model, 0, frozenset([LOG_CUMULATIVE] * conjugate))
     curved = climbing_model(model, simple=n == 1 and not lengths[:, INTERVALS:].any())
-    unlabelled = bool(lengths[:, (FAILURES, INTERVALS), UNLABELLED].any())
+    # A study's starts must not depend on whether this block happens to hold a failure.
+    unlabelled = n > 1 and (not any(labelled) or bool(lengths[:, (FAILURES, INTERVALS), UNLABELLED].any()))
     plan = start_plan(model, unlabelled, any(labelled), True)
     plan = plan._replace(offset=np.maximum(plan.offset, _NEAR_EDGE))
     usual, sums = np.empty((batches, plan.usual, size, WIDTH)), np.empty((batches, n + 1, 3, WIDTH))

@@ -30,7 +30,7 @@ _SECONDS_BETWEEN_CHECKS = 0.05
 
 
 class Sampled(NamedTuple):
-    """The draws of a block's data sets, and for each data set:"""
+    """The draws of a block's data sets, and a verdict on each."""
 
     chains: Chains
     ending: Integers  # the worst of its chains'
@@ -113,7 +113,7 @@ def sample(
         else:
             _run(run_independence, posteriors, mirrors, chains, np.argwhere(pending).copy(), threads)
         pending = ending == MISLED
-    if last := plan.draws % WIDTH:
+    if last := plan.draws % WIDTH:  # the spare lanes are evaluated with the rest, so they repeat the last draw
         u[:, :, -1, :, last:] = u[:, :, -1, :, last - 1 : last]
     unswitch(model, labelled, u.reshape(-1, size, WIDTH), tails.prior if single else None)
     rough_sizes(u, plan.draws, rough_ess := np.empty(n))

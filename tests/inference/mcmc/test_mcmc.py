@@ -128,6 +128,13 @@ def test_survivors_long_after_the_last_failure():
     assert post.estimate(of="shape") == pytest.approx((shape * density).sum() / density.sum(), rel=0.04)
 
 
+def test_a_mixture_that_has_seen_nothing_keeps_its_prior():
+    prior = {"rate1": "Gamma(3, 1)", "rate2": "Gamma(3, 1)", "p1": "Beta(2, 2)"}
+    draws = fm.posterior(TWO_RATES, fm.LifeData([1e-12], False), prior, "mcmc").draws
+    larger = stats.gamma(3).expect(lambda x: 2 * x * stats.gamma(3).cdf(x))
+    assert [values.mean() for values in draws.values()] == pytest.approx([larger, 6 - larger, 0.5], rel=0.015)
+
+
 def test_a_light_mode_far_from_the_bulk():
     """Ten early failures among 4,082 units: with probability 0.1% a slow wear-out goes on to take most of them."""
     time = [1, 73, 123, 146, 179, 181, 191, 199, 216, 220, 44798, 62715, 62716, 80632, 81474]
