@@ -118,3 +118,10 @@ def test_a_study_counts_intervals_without_an_end_in_its_coverage():
     low, high = np.transpose(ends)
     assert np.isinf(high).mean() > 0.3
     assert study.run(progress=False).intervals["coverage"][0] == pytest.approx(np.mean((low <= 3) & (high >= 3)))
+
+
+def test_a_quantile_is_found_from_a_guess_with_a_vast_cumulative_hazard():
+    """The search starts at time 1, where log f - log S has lost all its digits."""
+    for alpha in np.linspace(4, 8, 40):
+        time = fm.GeneralizedLinearExponential(alpha=alpha, theta=39262, lam=6831).ppf(0.3)
+        assert (6831 * time + 39262 * time**2 / 2) ** alpha == pytest.approx(-math.log(0.7), rel=1e-10)
