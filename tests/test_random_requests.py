@@ -18,7 +18,7 @@ from tests.random_cases import CUT, FAMILIES, climb, grid_posterior, random_case
 SPAN = os.environ.get("FASTMIX_SEEDS")
 NAMES = list(FAMILIES)[: -1 if SPAN else 4]
 pytestmark = [
-    pytest.mark.parametrize("seed", range(*map(int, (SPAN or "0:6").split(":")))),
+    pytest.mark.parametrize("seed", range(*map(int, (SPAN or "0:7").split(":")))),
     pytest.mark.filterwarnings("error", "ignore::fastmix.FastmixWarning"),
 ]
 

@@ -45,7 +45,7 @@ def _pattern(data: LifeData, rng: np.random.Generator) -> tuple[LifeData, str]:
     inexact = ~np.isnan(upper)
     if has_intervals(data) and not is_grouped(data) and not evident_rule(data):
         # Exact times show more chance clusters than intervals do, so this errs towards the single family.
-        time, upper, how = np.where(inexact, (time + upper) / 2, time), None, " with exact times"
+        time, upper, how = np.where(inexact, (time + upper) / 2, time), np.full_like(upper, np.nan), " with exact times"
         inexact = np.zeros_like(inexact)
     if (failures := count[data.failed & ~inexact].sum()) > _MOST_ROWS:
         count = rng.binomial(count, _MOST_ROWS / failures)

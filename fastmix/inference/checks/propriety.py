@@ -115,7 +115,7 @@ def _unseen_directions(tails: Tails, own: Sequence[int]) -> Floats:
     labels = range(block.segments.shape[2]) if owner is None else (owner, UNLABELLED)
     for segments in block.segments:
         rows = np.concatenate(
-            [np.arange(*segments[kind, j], rows_per_unit(kind)) for kind in (FAILURES, INTERVALS) for j in labels]
+            [np.arange(*segments[kind, j])[:: rows_per_unit(kind)] for kind in (FAILURES, INTERVALS) for j in labels]
         )
         design = np.where(is_slope[:, None], block.terms[rows][:, coefficients["term"][own]], 1.0)
         design *= ((block.weight[rows] > 0) & (block.log_time[rows] > -math.inf))[:, None]

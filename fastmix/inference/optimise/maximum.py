@@ -27,7 +27,7 @@ def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
     """Whether a block has unlabelled failures, and labelled ones; and whether it has survivors."""
     if len(model.components) == 1:
         return False, True, True
-    filled = block.lengths.any(axis=0)[:, UNLABELLED].tolist()
+    filled = np.logical_or.reduce(block.lengths[:, :, UNLABELLED] > 0).tolist()
     # A block that is not pooled may come from a study, whose results must not depend on how batches are grouped.
     return filled[FAILURES] or filled[INTERVALS], any(labelled(block)), filled[SURVIVORS] or not block.pooled
 

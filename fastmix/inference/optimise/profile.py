@@ -100,7 +100,7 @@ def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence
     needless, held = _needless(model, block, fits, z), held_thresholds(fits)
     for i, estimand in enumerate(estimands):
         for place, side in enumerate((-1.0, 1.0)):
-            open_end = needless[_freed_by(model, estimand, side)].any(axis=0)
+            open_end = np.logical_or.reduce(needless[_freed_by(model, estimand, side)])
             # A threshold that stands at the first failure can rise no further.
             at_end = held[:, model.parameters.index(estimand)] if isinstance(estimand, str) and side > 0 else np.False_
             end = _end(model, block, seeds, estimand, side, z, open_end | at_end)
