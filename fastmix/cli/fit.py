@@ -149,12 +149,12 @@ def fit(
             if table is not None:
                 print(f"\n{table}")
     use = {name: value for name, value in typed(request.given, data).items() if name in best.model._covariates}
-    if by_mode and by_mode.comparison and modal:
-        result, answers, test, by_mode = by_mode.comparison, modal, None, by_mode.beside(best)
+    if modal:
+        answers, test = modal, None
     if plot is not None:
         from fastmix.plots.sheet import save
 
-        save(result, os.path.expanduser(plot), level=request.level, time_label=_time_label(reading), given=use)
+        save(answers.result, os.path.expanduser(plot), level=request.level, time_label=_time_label(reading), given=use)
         say(f"Saved the plots as {plot}")
     if report is not None:
         from fastmix.plots.page import Page

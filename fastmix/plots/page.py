@@ -8,7 +8,6 @@ import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,7 @@ from fastmix.inference.checks.comparison import Comparison
 from fastmix.inference.checks.goodness import GoodnessOfFit, quick_goodness_of_fit
 from fastmix.inference.checks.mode_ranking import ModeRanking
 from fastmix.inference.fit import Fit
-from fastmix.plots import canvas, document, paper, sheet
+from fastmix.plots import canvas, document, sheet
 from fastmix.plots.conditions import MAX_LINES, Cells, spelt
 from fastmix.plots.fitted import Fitted, Result, single
 from fastmix.quantities import Given, MeanLife, Quantile, Quantity
@@ -113,13 +112,13 @@ class Page:
         late = value > np.fmax(data.time, data.upper).max()
         return f"{words}." + " That is later than any time in the data, so it rests on the model." * bool(late)
 
-    def _modes(self, by_mode: ModeRanking, level: float) -> str:
-        if by_mode.comparison is None:
-            return by_mode._repr_html_()
-        picture = self._picture(
-            "Probability paper by mode", partial(paper.probability, by_mode.comparison, level=level)
-        )
-        return f'{by_mode._repr_html_()}<div class="plots">{picture}</div>'
+    def _rankings(self) -> tuple[dict[str, str], dict[str, str]]:
+        """Return the section of the ranking whose best the page describes, and that of any other."""
+        usual = self.result._repr_html_() if isinstance(self.result, Comparison) else ""
+        if self.by_mode and self.by_mode.comparison:
+            return {"Models compared": self.by_mode._repr_html_()}, {"Without the failure modes": usual}
+        other = {"Failure modes": self.by_mode._repr_html_()} if self.by_mode else {}
+        return {"Models compared": usual} if usual else {}, other
 
     def html(self, answers: Answers) -> str:
         best = answers.result
@@ -128,16 +127,14 @@ class Page:
             lives = self._lives(answers)
             account = f"<pre>{escape(self.account)}</pre>" if self.account else ""
             sections = {"Data": _data_table(best.data)._repr_html_() + account}
-            if isinstance(self.result, Comparison):
-                sections["Models compared"] = self.result._repr_html_()
-            sections |= {"Estimates": answers.table._repr_html_(), "Life": lives._repr_html_()}
+            ranking, other_ranking = self._rankings()
+            sections |= ranking | {"Estimates": answers.table._repr_html_(), "Life": lives._repr_html_()}
             if isinstance(best, Fit) and not best.model._covariates:
                 sections["Goodness of fit"] = self._goodness(best)
             panels = sheet.panels(best, answers.level, self.given)
             pictures = (self._picture(name, panel) for name, panel in panels.items())
             sections["Plots"] = f'<div class="plots">{"".join(pictures)}</div>'
-            if self.by_mode:
-                sections["Failure modes"] = self._modes(self.by_mode, answers.level)
+            sections |= other_ranking
         return document.html(self.title, self._opening(answers, lives), sections)
 
     def write(self, path: str | os.PathLike[str], answers: Answers) -> None:

@@ -172,6 +172,11 @@ def test_an_end_that_is_no_failure():
             {"horizon": "2020-06-05"},
             LifeData([72, 10], horizon=[125, 96]),
         ),
+        (
+            "installed,entered,failed|2020-01-01,2020-01-11,2020-01-31|2020-01-16,2020-01-11,",
+            {"as_of": "2020-02-05"},
+            LifeData([30, 20], [1, 0], entry=[10, 0]),
+        ),
         ("Conc,Detected|0.006,no|0.01,yes|0.03,yes", {"status": "Detected", "left_censored": "no"}, UNDETECTED),
     ],
 )
@@ -186,6 +191,7 @@ def test_options(text, options, expected):
         ("Hours,Good,Bad|100,50,2|200,60,3|300,45,6", {}, "count units"),
         ("hours,sample,defective|400,39,0|1000,53,4|1400,33,2", {}, "'defective' count units"),
         ("Week,Dropouts|2,2|4,15|6,9|8,4", {}, "'Dropouts' count units"),
+        ("time,at risk,failures|4,10,5|9,5,7", {}, "Row 3.*fewer than the units that fail"),
         ("hours,failures|100,2|200,5|300,9|400,14", {}, "running totals"),
         ("time,status,k|10,1,1|20,1,1|25,1,2|30,0,120", {}, "'k' the number of units"),
         ("time,status,amount|10,1,3|20,1,5|30,0,12", {}, "'amount' the number of units"),

@@ -6,8 +6,6 @@ from html import escape
 from fastmix.data.lifedata import LifeData
 from fastmix.errors import NoEstimateError
 from fastmix.inference.checks.comparison import Comparison, compare
-from fastmix.inference.fit import Fit
-from fastmix.inference.posterior import Posterior
 from fastmix.models.competing_risks import CompetingRisks
 from fastmix.models.mixture import Mixture
 from fastmix.models.model import Model
@@ -41,11 +39,6 @@ class ModeRanking:
         heading = f"Models that use the failure modes, ranked by {comparison.criterion.upper()}"
         return replace(table, heading=[heading, *table.heading[1:]], notes=[*self.notes, *table.notes])
 
-    def beside(self, unlabelled: Fit | Posterior) -> "ModeRanking":
-        """Return what is left to say on a page that shows the `comparison` itself."""
-        other = f"With the modes ignored, the best model is {unlabelled.model!r}: see it with --ignore-labels."
-        return ModeRanking(None, [_DIFFERENCE, other])
-
     def __str__(self) -> str:
         if self.comparison is None:
             return "\n".join(self.notes)
@@ -54,7 +47,7 @@ class ModeRanking:
     def _repr_html_(self) -> str:
         if self.comparison is None:
             return f"<p>{escape(' '.join(self.notes))}</p>"
-        return self.table(self.comparison)._repr_html_() + self.comparison.best._repr_html_()
+        return self.table(self.comparison)._repr_html_()
 
 
 def rank_by_mode(data: LifeData, criterion: str) -> ModeRanking | None:
