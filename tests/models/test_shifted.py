@@ -61,9 +61,17 @@ def test_the_profile_of_an_exponential_threshold_has_its_closed_form():
     fit, drop = held_exponential(), stats.chi2.ppf(0.95, 1) / 2
     data, first, r = fit.data, fit.data.time.min(), fit.data.n_failures
     exposure, intervals = (data.time - first).sum(), fit.interval(kind="profile")
-    assert intervals["threshold"] == pytest.approx((first - exposure / data.n * np.expm1(drop / r), first), rel=1e-8)
+    assert intervals["threshold"] == pytest.approx(
+        (first - exposure / data.n * np.expm1(-np.log(0.05) / r), first), rel=1e-8
+    )
     ratios = [optimize.brentq(lambda x: r * (x - 1 - np.log(x)) - drop, *ends) for ends in ((0.1, 1), (1, 9))]
     assert intervals["rate"] == pytest.approx(np.multiply(ratios, r / exposure), rel=1e-7)
+
+
+def test_the_profile_of_an_exponential_threshold_covers():
+    truth, asked = {"rate": 0.1, "threshold": 50}, {"quantities": ["Quantile(0.1)"], "intervals": ["profile"]}
+    study = fm.Study("Shifted(Exponential())", truth=truth, schemes=["TypeII(40, 30)"], methods=["mle"], **asked)
+    assert list(study.run(1, progress=False).intervals["coverage"]) == pytest.approx([0.95] * 3, abs=0.025)
 
 
 def test_an_unbounded_likelihood_is_refused_and_spacings_have_an_estimate():

@@ -93,9 +93,8 @@ def _end(
     return np.where((ends.met > -np.inf) & (ends.met >= ends.broken), ends.met, reasons.refusals(missing))
 
 
-def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence[Estimand], level: float) -> Floats:
-    """Return [batches, estimands, 2, 8]. A bound that is never reached is the end of the estimand's range."""
-    z, estimates = normal_quantile(level), described(model, fits, estimands, None)[:, :, wald.ESTIMATE]
+def _bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence[Estimand], z: float) -> Floats:
+    estimates = described(model, fits, estimands, None)[:, :, wald.ESTIMATE]
     seeds, out = [fits, *rivals(model, block, fits, z * z / 2)], np.stack([estimates, estimates], axis=2)
     needless, held = _needless(model, block, fits, z), held_thresholds(fits)
     for i, estimand in enumerate(estimands):
@@ -106,4 +105,18 @@ def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence
             end = _end(model, block, seeds, estimand, side, z, open_end | at_end)
             bound = np.where(np.isnan(end), end, unlinked(model, estimand, side * end))
             np.copyto(out[:, i, place], bound, where=~np.isnan(estimates[:, i]) & ~at_end)
+    return out
+
+
+def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence[Estimand], level: float) -> Floats:
+    """Return [batches, estimands, 2, 8]. A bound that is never reached is the end of the estimand's range.
+
+    From a threshold held at the first failure the log-likelihood falls in a straight line, so twice its drop to the
+    truth is χ² with two degrees of freedom. That sets the floor for every estimand that depends on such a threshold.
+    """
+    out, held = _bounds(model, block, fits, estimands, normal_quantile(level)), held_thresholds(fits).any(axis=1)
+    if held.any():
+        leaning = reasons.codes(described(model, fits, estimands, level)[:, :, wald.ERROR]) == reasons.ON_BOUNDARY
+        wider = _bounds(model, block, fits, estimands, float(np.sqrt(-2 * np.log1p(-level))))
+        np.copyto(out, wider, where=(leaning & held[:, None])[:, :, None])
     return out
