@@ -195,9 +195,7 @@ class Fit:
         near = fits.u[0, :, 0] if bootstrap.has_sole_maximum(model, self._block, fits)[0, 0] else None
         refits = bootstrap.Refits(model, estimands, [kind], blocks, resamples, near)
         own = confidence.described(model, fits, estimands, level)[0, :, :, 0]
-        ends, lost = refits.bounds(kind, level, own)
-        if confidence.held_thresholds(fits).any():  # no resample puts it below its estimate, where the truth lies
-            ends[reasons.codes(own[:, wald.ERROR]) == reasons.ON_BOUNDARY] = reasons.refused(reasons.ON_BOUNDARY)
+        ends, lost = refits.bounds(kind, level, own, bool(confidence.held_thresholds(fits).any()))
         if lost and not np.isnan(ends).all():
             lacked = "estimate" if kind == "bootstrap" else "estimate or no standard error"
             message = f"{lost} of the {resamples} resamples had no {lacked}, and the interval leaves them out."

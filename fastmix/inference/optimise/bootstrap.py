@@ -73,9 +73,15 @@ class Refits:
         rows = np.concatenate(parts).transpose(2, 1, 0, 3)
         self._rows = rows.reshape(*rows.shape[:2], -1)[..., :resamples]
 
-    def bounds(self, kind: str, level: float, own: Floats) -> Bounds:
-        """`own` [estimands, rows] is what `described` gives for the data set itself."""
-        return self._by_percentiles(level) if kind == "bootstrap" else self._studentised(level, own)
+    def bounds(self, kind: str, level: float, own: Floats, held: bool) -> Bounds:
+        """`own` [estimands, rows] is what `described` gives for the data set, and `held` whether it holds a threshold.
+
+        No resample puts such a threshold below its estimate, where the truth lies, so what depends on it is refused.
+        """
+        found = self._by_percentiles(level) if kind == "bootstrap" else self._studentised(level, own)
+        leaning = held & (reasons.codes(own[:, wald.ERROR]) == reasons.ON_BOUNDARY)
+        found.ends[leaning] = reasons.refused(reasons.ON_BOUNDARY)
+        return found
 
     def _by_percentiles(self, level: float) -> Bounds:
         values = self._rows[wald.ESTIMATE]

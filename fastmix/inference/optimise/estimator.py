@@ -35,7 +35,7 @@ class MleEstimator(Estimator):
     def run(self, block: Block, context: Context) -> Outcome:
         model, request, block = self.model, self.request, self.objective.restate(block)
         fits = maximise_block(model, block, polish=False)
-        level = request.level if {"wald", "log", "bootstrap-t"} & set(request.kinds) else None
+        level = request.level if set(request.kinds) - {"profile"} else None
         rows = confidence.described(model, fits, request.estimands, level)
         found = {"wald": rows[:, :, wald.PLAIN : wald.LINKED], "log": rows[:, :, wald.LINKED :]}
         if "profile" in request.kinds:
@@ -54,6 +54,7 @@ class MleEstimator(Estimator):
         if context.scheme is None:
             raise ModelError("The bootstrap in a study needs its scheme.")
         out, sole = np.array([estimates] * len(kinds)), bootstrap.has_sole_maximum(model, block, fits)
+        held = confidence.held_thresholds(fits)
         for index in range(context.size):
             batch, lane = divmod(index, WIDTH)
             exists, u = ~np.isnan(estimates[batch, :, 0, lane]), fits.u[batch, :, lane]
@@ -65,7 +66,8 @@ class MleEstimator(Estimator):
             blocks, near = map(self.objective.restate, drawn), u if sole[batch, lane] else None
             refits = bootstrap.Refits(model, request.estimands, kinds, blocks, self.resamples, near)
             for k, kind in enumerate(kinds):
-                out[k, batch, exists, :, lane] = refits.bounds(kind, request.level, rows[batch, ..., lane]).ends[exists]
+                ends, _ = refits.bounds(kind, request.level, rows[batch, ..., lane], held[batch, :, lane].any())
+                out[k, batch, exists, :, lane] = ends[exists]
         return out
 
 

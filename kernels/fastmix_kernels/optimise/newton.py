@@ -52,6 +52,9 @@ _VAST = 1e8
 # ---- The step.
 # Towards an edge the objective flattens exponentially, and Newton's step tends to 1 or 1/2 instead of 0.
 _DRIFT = 0.3
+# On level ground there is nothing left to gain, so a step onto an edge that gains this much has lost its digits. They
+# cancel where a weight of 0 stands both above and below the line, as it does under right truncation.
+_LEAP = 1e-3
 # A step is taken if it gains this share of what its slope promised (Armijo's rule).
 _ARMIJO = 1e-4
 # A step may lose this share of the objective to rounding; a small one more, as it is too short to do harm.
@@ -247,6 +250,7 @@ def climber(
                 rise = trial_jet[0] - jet[0]
                 slack = where(small, _SMALL_SLACK, _SLACK) * (abs(jet[0]) + rules.units)
                 better = active & (rise > _ARMIJO * length * newton.gain - slack) & _is_finite(trial_jet)
+                better &= ~(level_ground & (rise > _LEAP * noise) & (_farthest(trial) > EDGE))
                 for i in range(len(jet)):
                     jet[i] = where(better, trial_jet[i], jet[i])
                 gentle = was_better & far & (length * maximum(newton.stride, newton.gain) < _GENTLE)

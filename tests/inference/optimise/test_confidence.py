@@ -125,3 +125,9 @@ def test_a_quantile_is_found_from_a_guess_with_a_vast_cumulative_hazard():
     for alpha in np.linspace(4, 8, 40):
         time = fm.GeneralizedLinearExponential(alpha=alpha, theta=39262, lam=6831).ppf(0.3)
         assert (6831 * time + 39262 * time**2 / 2) ** alpha == pytest.approx(-math.log(0.7), rel=1e-10)
+
+
+def test_a_study_has_no_bootstrap_interval_for_a_threshold_at_the_first_failure():
+    truth, options = {"rate": 1, "threshold": 0.4}, {"intervals": ["bootstrap"], "replications": 8}
+    study = fm.Study("Shifted(Exponential())", truth, ["TypeII(30, 20)"], ["mle(resamples=16)"], **options)
+    assert study.run(progress=False).intervals["n_ok"].tolist() == [8, 0]

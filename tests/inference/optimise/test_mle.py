@@ -156,3 +156,10 @@ def test_trying_the_starts_on_binned_data_finds_the_same_maximum(seed, monkeypat
     quick = fm.mle(TWO_WEIBULLS, data)
     monkeypatch.setattr(maximum, "coarsened", lambda model, block: None)
     assert quick.estimate() == pytest.approx(fm.mle(TWO_WEIBULLS, data).estimate(), rel=1e-7)
+
+
+def test_a_weight_that_cancels_under_right_truncation_is_not_put_at_zero():
+    """The failures' rows do not depend on the weight, and the survivors drive it to 0, where those rows are 0 / 0."""
+    data = fm.LifeData([5, 14, 23, 44], [1, 1, 1, 0], count=[1, 1, 1, 5], horizon=[126, 122, 92, np.inf])
+    with pytest.raises(fm.NoEstimateError, match="weight of component 1.*goes to 0"):
+        fm.mle("Mixture(Weibull(), NeverFails())", data)
