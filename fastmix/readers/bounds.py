@@ -63,11 +63,7 @@ def _find_numbered_times(search: Search) -> None:
     if any(is_coded_as_in_r(first[0], second[0], status) for status in statuses):
         search.roles |= {"lower": first[0], "upper": second[0]}
     elif share_above(second[0], first[0]) == 1 and heading(first[0].name).rank < 3 and "entry" not in search.settled:
-        raise DataError(
-            f"What do {first[0]} and {second[0]} mean? If a unit was watched from one age to the other, add "
-            f"{search.ask(entry=first[0], time=second[0])}. If it failed between them, add "
-            f"{search.ask(lower=first[0], upper=second[0])}."
-        )
+        raise DataError(search.two_times(first[0], second[0]))
 
 
 def refuse_unread_kinds(search: Search) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastmix.errors import DataError
 from fastmix.readers import words
-from fastmix.readers.dates import is_date
+from fastmix.readers.dates import ORDERS, is_date, to_days
 from fastmix.readers.headings import heading, is_vague, moment, speaks_of
 from fastmix.readers.numerals import first_filled, first_numbers, is_numeric
 from fastmix.readers.search import UNLESS_UNUSED, Search, is_blank, whole_numbers
@@ -85,11 +85,23 @@ def _has_age(search: Search, calendars: list[Column], starts: list[Column], ends
         return sure or bool(search.called("failures") and search.called("suspensions"))
     if any(heading(column.name).rank == 3 or words.fold(column.name) in _CALENDAR_UNITS for column in ages):
         return True
+    if len(ages) == 1 and _are_days_between(ages[0], starts[0], ends[0]):
+        return True
     if ages:
         raise DataError(
             f"Is the time in {ages[0]}, or does it run from {starts[0]} to {ends[0]}? Choose "
             f"{search.ask(time=ages[0])} or {search.ask(start=starts[0], end=ends[0])}."
         )
+    return False
+
+
+def _are_days_between(ages: Column, start: Column, end: Column) -> bool:
+    """Say whether the first ages are those that the dates give, in some order of day and month."""
+    for order in ORDERS:
+        first, last = (np.array([to_days(as_text(c), order) for c in dates.head], float) for dates in (start, end))
+        gaps = abs(last - first - first_numbers(ages))
+        if within(gaps, (0, 1)):
+            return True
     return False
 
 

@@ -139,14 +139,7 @@ def _counts(search: Search, column: Column) -> str | None:
     last = time == np.nanmax(time, initial=0)
     if last.all() or values.min() != 1 or np.median(values[~last]) != 1:
         return None
-    return _is_it_the_count(search, column) if values[last].max() > _FAR_LARGER * values[~last].max() else None
-
-
-def _is_it_the_count(search: Search, column: Column) -> str:
-    return (
-        f"Is {column} the number of units on each row? It holds {values_of(column)}. If so, add "
-        f"{search.ask(count=column)}; if not, add {search.ask(count='none')}."
-    )
+    return search.is_it_the_count(column) if values[last].max() > _FAR_LARGER * values[~last].max() else None
 
 
 def _weights(search: Search, column: Column) -> str | None:
@@ -167,7 +160,7 @@ def _weights(search: Search, column: Column) -> str | None:
     if mass or (values == 1).all():
         return None
     if whole and not search.has("count"):
-        return _is_it_the_count(search, column)
+        return search.is_it_the_count(column)
     return f"There are weights in {column}, and fastmix weighs a row only by one whole number of units. {UNLESS_UNUSED}"
 
 

@@ -14,8 +14,8 @@ _IDENTITY = words.vocabulary("id serial sn vin system sys asset equipment vehicl
 #: These never name a group, so their histories need no closing row.
 _UNIQUE = words.vocabulary("id serial serial-number serial-no sn vin system-id unit-id asset-id")
 _GROUPING = words.vocabulary("batch lot group test site center centre type model family litter pair cluster")
-#: Under any other header, so many histories must each be closed by one censored row before that is more than chance.
-_FEWEST_UNNAMED = 5
+#: So many histories, or steps in them, must fit a pattern for which the header alone does not speak.
+_BEYOND_CHANCE = 5
 
 
 def refuse_recurrences(search: Search, rows: Rows) -> None:
@@ -25,14 +25,14 @@ def refuse_recurrences(search: Search, rows: Rows) -> None:
     for column in search.free():
         if column.name and not speaks_of(column.name, _GROUPING) and _has_histories(column, rows):
             raise DataError(
-                f"The rows that share a value in {column} look like the repeated failures of one system, and fastmix "
-                "fits one life to each row. If a repair makes a system as good as new, write the times between "
-                f"failures; otherwise keep only each system's first row. {UNLESS_UNUSED}"
+                f"The rows that share a value in {column} look like the history of one system, and fastmix fits one "
+                "life to each row. Keep each system's first failure or, if it has none, its last row. If a repair "
+                f"makes it as good as new, write the times between failures. {UNLESS_UNUSED}"
             )
 
 
 def _has_histories(column: Column, rows: Rows) -> bool:
-    """Say whether the rows of each value rise in time, and are failures but for the last."""
+    """Say whether the rows of each value rise in time, as repairs up to a closing row or as visits."""
     named, role = speaks_of(column.name, _IDENTITY), heading(column.name).role
     if not (named or role in ("", "index") or words.fold(column.name) == "machine"):
         return False
@@ -42,9 +42,14 @@ def _has_histories(column: Column, rows: Rows) -> bool:
     cells, codes = column.distinct
     order = np.argsort(codes, kind="stable")
     time, failed, goes_on = rows.time[order], rows.failed[order], np.diff(codes[order]) == 0
-    if "" in cells or len(cells) < 2 or not (failed[:-1] & (np.diff(time) >= 0))[goes_on].all():
+    steps = np.diff(time)[goes_on]
+    if "" in cells or len(cells) < 2 or (steps < 0).any():
         return False
+    unique = words.fold(column.name) in _UNIQUE
+    if not failed[:-1][goes_on].all():
+        # A row for each visit. In a file sorted by time, the rows of any group would rise.
+        return unique and (steps > 0).sum() >= _BEYOND_CHANCE and (np.diff(rows.time) < 0).any()
     closed = not failed[np.append(~goes_on, True)].any()
-    if words.fold(column.name) in _UNIQUE:
+    if unique:
         return closed or len(np.unique(codes[order][1:][goes_on])) > 1
-    return closed and (named or bool(role) or len(cells) >= _FEWEST_UNNAMED)
+    return closed and (named or bool(role) or len(cells) >= _BEYOND_CHANCE)

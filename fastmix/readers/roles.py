@@ -134,10 +134,7 @@ class _Finder(Search):
             found = [column for column in found if not (is_text(column) or is_index(column))]
             for column in found:
                 if len(whole_numbers(column)) == len(column.head) > 5:
-                    raise DataError(
-                        f"Is {column} the number of units on each row? It holds {values_of(column)}. "
-                        f"If so, add {self.ask(count=column)}; if not, add {ask(count='none')}."
-                    )
+                    raise DataError(self.is_it_the_count(column))
         if found and self.roles.keys() & {"failures", "suspensions"}:
             raise DataError(
                 f"The numbers in {found[0]} cannot be matched with {self.roles['suspensions']}. Give each row a time, "
@@ -256,9 +253,7 @@ class _Finder(Search):
         start = [column for column in self.called("start") if is_numeric(column) and whole_numbers(column) != {0}]
         if start and time and heading(time.name).role == "stop" and not self.settled & {"time", "entry"}:
             raise DataError(
-                f"What do {start[0]} and {time} mean? If a unit was watched from one age to the other, add "
-                f"{self.ask(entry=start[0], time=time)}. If it failed between them, add "
-                f"{self.ask(lower=start[0], upper=time)}. If they are dates, years or clock readings, add "
+                f"{self.two_times(start[0], time)} If they are dates, years or clock readings, add "
                 f"{self.ask(start=start[0], end=time)}."
             )
 

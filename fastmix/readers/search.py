@@ -11,7 +11,7 @@ from fastmix.readers.dates import is_value
 from fastmix.readers.headings import heading, without_units
 from fastmix.readers.numerals import code, first_numbers, is_numeric
 from fastmix.readers.options import MOMENTS, ColumnName, Options, ask
-from fastmix.readers.statuses import key
+from fastmix.readers.statuses import key, values_of
 from fastmix.readers.table import Column, Table, listed
 
 #: It names no column, so that it is not pasted in as if it answered the question.
@@ -164,6 +164,20 @@ class Search:
                 f"Several columns may hold the {role}: {shown}. Choose one, as in {self.ask(**{role: found[0]})}."
             )
         return found[0]
+
+    def two_times(self, first: Column, second: Column) -> str:
+        """Return the question about a column of times that are each before those of another."""
+        return (
+            f"What do {first} and {second} mean? If a unit was watched from one age to the other, add "
+            f"{self.ask(entry=first, time=second)}. If it failed between them, add "
+            f"{self.ask(lower=first, upper=second)}."
+        )
+
+    def is_it_the_count(self, column: Column) -> str:
+        return (
+            f"Is {column} the number of units on each row? It holds {values_of(column)}. If so, add "
+            f"{self.ask(count=column)}; if not, add {ask(count='none')}."
+        )
 
     def ask(self, **options: Any) -> str:
         """Spell options as `ask` does, with each column as an option would name it."""
