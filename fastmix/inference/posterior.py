@@ -55,7 +55,7 @@ class Posterior:
     def _answer(self, question: Question, estimand: Estimand) -> Answer:
         """Return arrays [1, 1, 8]. The parameters are asked about together, which costs little more than one."""
         if (question, estimand) not in self._answers:
-            estimands = self.model.parameters if isinstance(estimand, str) else (estimand,)
+            estimands: Sequence[Estimand] = self.model.parameters if isinstance(estimand, str) else (estimand,)
             found = self._solution.ask([question], estimands)[:, :, 0]
             self._answers |= {(question, one): Answer(*found[:, :, [i]]) for i, one in enumerate(estimands)}
         return self._answers[question, estimand]

@@ -13,7 +13,7 @@ from fastmix.inference.exact.sobol import Sobol
 from fastmix.inference.quadrature.answers import answer
 from fastmix.inference.quadrature.lattices import MAX_AXES, Densities, Lattices, depth_for, modes_from
 from fastmix.inference.quadrature.rules import WANTED, Accuracy, Nodes, Rule
-from fastmix.quantities import Estimand, Hazard, Quantile, Reliability, ReversedHazard, target
+from fastmix.quantities import Estimand, Hazard, MeanResidualLife, Quantile, Reliability, ReversedHazard, target
 from fastmix.questions import Question, log_moments, moments, packed
 from fastmix_kernels.exact import density, quantities
 from fastmix_kernels.exact.memo import memo_for
@@ -29,7 +29,7 @@ _SOBOL_GOAL, _SOBOL_BAR = 1e-6, 2e-3
 # An expectation gets a lattice of its own if its power or slope is over half that at which it is infinite, or if its
 # integrand peaks so many standard deviations from the posterior.
 _FAR = 3.0
-# A quantile is solved for at each node. With so many cells that takes under a second.
+# A quantile is solved for at each node, and a residual life integrated. So many cells take a second or so.
 _MOST_SOLVED = 2**17
 
 
@@ -101,7 +101,9 @@ class Joint:
             yield Sobol(self._posteriors, self._accuracy._replace(goal=goal, bar=_SOBOL_BAR))
 
     def _answer_plainly(self, estimands: Sequence[Estimand], questions: Questions, out: Floats) -> None:
-        if self._size <= 3 and any(isinstance(one, Quantile) for one in estimands):
+        if any(
+            isinstance(one, MeanResidualLife) or (isinstance(one, Quantile) and self._size <= 3) for one in estimands
+        ):
             self._accuracy = self._accuracy._replace(most_cells=min(self._accuracy.most_cells, _MOST_SOLVED))
         for rule in self.rules(questions) if (out == WANTED).any() else ():
             answer(rule, estimands, questions, out)

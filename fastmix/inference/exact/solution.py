@@ -91,17 +91,17 @@ class Exact(Solution):
     ) -> None:
         """Replace each WANTED of `out` [estimands, n, questions, 2]."""
         fault = posteriors.fault
-        out[:, fault >= 0] = reasons.refusals(fault[fault >= 0])[:, None, None]
+        out[:, fault >= 0] = reasons.refusals(fault[fault >= 0].astype(float))[:, None, None]
         for estimand, own in zip(estimands, out):
             chosen = np.flatnonzero((own == WANTED).any(axis=(1, 2)))
             if len(chosen):
                 exists = self._existing(posteriors[chosen], questions, estimand)
                 own[chosen] = np.where(exists, own[chosen], reasons.refused(reasons.NO_MOMENT))
-        rows = [e for e, estimand in enumerate(estimands) if isinstance(estimand, str)]
+        rows = np.flatnonzero([isinstance(estimand, str) for estimand in estimands])
         tabled = (out[rows] == WANTED).any(axis=(0, 2, 3)) & ~posteriors.needs_lattice
         for chosen in portions(posteriors, np.flatnonzero(tabled)):
             part = out[np.ix_(rows, chosen)]
-            self._from_tables(posteriors[chosen], questions, [estimands[e] for e in rows], part)
+            self._from_tables(posteriors[chosen], questions, [estimands[e] for e in rows.tolist()], part)
             out[np.ix_(rows, chosen)] = part
         expectations = np.zeros((len(estimands), 1, len(questions.kind), 1), bool)
         expectations[rows, 0, :, 0] = questions.kind < MEDIAN
@@ -140,7 +140,7 @@ class Exact(Solution):
         ):
             most_work = self._tolerances.lattice_work * len(self.model.parameters) ** 2
             out[:, new] = by_sums(posteriors, [orders[i] for i in new], what, given[new], self._series, most_work)
-        out = np.where(posteriors.fault[:, None] < 0, out, reasons.refusals(posteriors.fault)[:, None])
+        out = np.where(posteriors.fault[:, None] < 0, out, reasons.refusals(posteriors.fault.astype(float))[:, None])
         if (pending := out == -1).any():
             for rule in Joint(posteriors, self._tolerances.joint).rules():
                 foretell(rule, what, asked, pending, out)

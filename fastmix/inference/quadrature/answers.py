@@ -82,7 +82,7 @@ def _round(
     accuracy, wanted = rule.accuracy, pending[:, nodes.chosen]
     shape, sources = wanted.shape[:3], len(nodes.masses.waves) + 1
     found = Findings(
-        wanted.any(axis=3), np.full(wanted.shape, math.nan), np.zeros((*shape, 2, sources)), np.zeros(shape)
+        np.asarray(wanted.any(axis=3)), np.full(wanted.shape, math.nan), np.zeros((*shape, 2, sources)), np.zeros(shape)
     )
     axes = np.full(shape, _SMOOTHED)
     for e, estimand in enumerate(estimands):

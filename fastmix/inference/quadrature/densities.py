@@ -52,7 +52,7 @@ def _chain(model: Model, groups: Groups) -> Integers:
 @lru_cache(maxsize=256)
 def _permuted_priors(model: Model, prior: JointPrior, groups: Groups) -> np.ndarray:
     """Return [priors, D] of TERM: the distinct priors that renaming the members of each group gives."""
-    found = {}
+    found: dict[JointPrior, None] = {}
     for orders in itertools.product(*map(itertools.permutations, groups)):
         each, concentration = list(prior.each), list(prior.concentration)
         for members, order in zip(groups, orders):
@@ -128,7 +128,7 @@ def posterior_densities(
     density.to_positions(packed, chart, anchor, u)
     rows = int(block.lengths.sum(axis=(1, 2)).max())
     terms = np.empty((rows, *block.terms.shape[1:]))
-    one = Block(*np.empty((2, rows, WIDTH)), np.empty_like(block.segments[:1]), False, terms)
+    one = Block(np.empty((rows, WIDTH)), np.empty((rows, WIDTH)), np.empty_like(block.segments[:1]), False, terms)
     posteriors = Posteriors(
         packed, block, _permuted_priors(model, prior, groups if renamed else ()), chart, one, np.array([-1])
     )

@@ -61,8 +61,9 @@ def _box(size: int, collapsed: int) -> tuple[Box, Floats, Flags]:
     rest = np.flatnonzero(extent == 1)
     parity = np.repeat(offset[:, None] % 2, 2 ** len(rest), axis=1)
     parity[rest] = np.array(list(np.ndindex((2,) * len(rest)))).T[:, :, None]
-    crosses = np.array(list(np.ndindex((2,) * size))[1:])
-    return Box(extent, offset.astype(float), collapsed), (-1.0) ** np.tensordot(crosses, parity, 1), crosses > 0
+    crosses: Integers = np.array(list(np.ndindex((2,) * size))[1:])
+    waves = np.where(np.tensordot(crosses, parity, 1) % 2, -1.0, 1.0)
+    return Box(extent, offset.astype(float), collapsed), waves, crosses > 0
 
 
 def depth_for(accuracy: Accuracy, size: int, questions: Questions | None = None) -> float:
@@ -113,7 +114,7 @@ class Lattices(Rule):
             arguments = chosen, self._box, self._frames, flood, cells, _USUAL_CELLS
             count = self._densities.lay(self._densities.posteriors, *arguments)
             done, chosen, sizes = chosen[:count], chosen[count:], np.diff(cells.edges[: count + 1])
-            self._index, self._cliff[done], self._expected[done[sizes == 0]] = cells.index, cells.cliff[:count], most
+            self._index, self._cliff[done], self._expected[done[sizes == 0]] = cells.corner, cells.cliff[:count], most
             if sizes.any():
                 yield self._nodes(done[sizes > 0], np.append(0, sizes[sizes > 0].cumsum()), cells)
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix.inference.stopping import checkpoint
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, slots_for, target
+from fastmix.quantities import Estimand, MeanLife, MeanResidualLife, StressStrength, slots_for, target
 from fastmix_kernels.quadrature.masses import Masses, normalise
 from fastmix_kernels.quadrature.tables import Axis
 from fastmix_kernels.quadrature.values import parameter_values, target_values
@@ -16,6 +17,8 @@ from fastmix_kernels.runtime.lanes import WIDTH
 
 #: Marks an answer that is still wanted.
 WANTED = math.inf
+# A tenth of a second, after which Ctrl-C is looked for.
+_ROWS_PER_CALL = 5_000_000
 
 
 class Accuracy(NamedTuple):
@@ -48,13 +51,23 @@ def normalised(log_mass: Floats, group: Integers, edges: Integers, waves: Floats
     return masses
 
 
+def rows_for(model: Model, estimand: Estimand) -> int:
+    """Return about how many rows of a likelihood cost as much as an estimand. A mean is itself a quadrature."""
+    if isinstance(getattr(estimand, "quantity", estimand), MeanLife | MeanResidualLife | StressStrength):
+        return 10_000 if model._competing else 500 * len(model.components)
+    return 0
+
+
 def values_at_nodes(model: Model, estimand: Estimand, u: Floats) -> Floats:
     """Return [cells, 8]: the log of an estimand, or the estimand itself if it may be negative."""
     out, packed = np.empty((len(u), WIDTH)), model._packed(*sorted(slots_for(model, estimand)))
     if isinstance(estimand, str):
         parameter_values(packed, model.parameters.index(estimand), u, out)
-    else:
-        target_values(packed, target(model, estimand), u, out)
+        return out
+    cells = _ROWS_PER_CALL // (100 + rows_for(model, estimand))
+    for start in range(0, len(u), cells):
+        checkpoint()
+        target_values(packed, target(model, estimand), u[start : start + cells], out[start : start + cells])
     return out
 
 

@@ -15,7 +15,7 @@ from fastmix.inference.prediction import futures
 from fastmix.inference.quadrature.answers import answer, foretell, in_lanes
 from fastmix.inference.quadrature.densities import chained, posterior_densities
 from fastmix.inference.quadrature.lattices import Lattices, depth_for
-from fastmix.inference.quadrature.rules import FOR_PLOTS, WANTED, Accuracy, Nodes
+from fastmix.inference.quadrature.rules import FOR_PLOTS, WANTED, Accuracy, Nodes, rows_for
 from fastmix.inference.solution import Order, Solution
 from fastmix.models.model import Model
 from fastmix.quantities import Estimand, Expression
@@ -75,9 +75,12 @@ class Quadrature(Solution):
         rough._accuracy = FOR_PLOTS
         return rough
 
-    def _rule(self, questions: Questions | None, ordered: bool) -> Lattices:
+    def _rule(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Lattices:
         depth = depth_for(self._accuracy, len(self.model.parameters), questions)
-        arguments = self.model, self._accuracy, self._densities, self._modes, depth
+        # Only a parameter, or a formula in them, depends on the order of the components.
+        ordered = any(isinstance(one, str | Expression) for one in estimands)
+        rows = self._densities.rows + sum(rows_for(self.model, one) for one in estimands)
+        arguments = self.model, self._accuracy, self._densities._replace(rows=rows), self._modes, depth
         return _Relabelled(self._unchained, *arguments) if ordered and self._unchained else Lattices(*arguments)
 
     def answers(self, questions: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
@@ -87,7 +90,7 @@ class Quadrature(Solution):
         out = np.where(start == WANTED, out, start)
         flat = np.ascontiguousarray(out.transpose(3, 1, 4, 2, 0)).reshape(len(estimands), -1, len(questions), 2)
         asked = packed(questions)
-        answer(self._rule(asked, any(isinstance(one, str | Expression) for one in estimands)), estimands, asked, flat)
+        answer(self._rule(asked, estimands), estimands, asked, flat)
         flat[flat == WANTED] = reasons.refused(reasons.INACCURATE)
         return flat.reshape(len(estimands), -1, WIDTH, len(questions), 2).transpose(4, 1, 3, 0, 2)
 
@@ -96,5 +99,5 @@ class Quadrature(Solution):
         reason = np.where(np.isnan(asked.given), reasons.TOO_FEW_RUNNING, reasons.INACCURATE)
         reason = np.where(self.status[:, None] < 0, reason, self.status[:, None])
         out = reasons.refusals(reason)
-        foretell(self._rule(None, False), what, asked, reason == reasons.INACCURATE, out)
+        foretell(self._rule(), what, asked, reason == reasons.INACCURATE, out)
         return in_lanes(out, self.block.batches)

@@ -7,11 +7,11 @@ afterwards at the chain's farthest draws.
 
 import math
 
+from fastmix_kernels.likelihood.isolation import append_rows
 from fastmix_kernels.likelihood.posterior_density import log_posterior
 from fastmix_kernels.likelihood.records import INTERVALS, N_KINDS, SURVIVORS, Block, bounds
 from fastmix_kernels.maths.elementary import exp
 from fastmix_kernels.mcmc.gauss_rule import append_rule
-from fastmix_kernels.mcmc.isolation import append_rows
 from fastmix_kernels.mcmc.positions import Density, log_densities, to_positions
 from fastmix_kernels.mcmc.proposal import GUARD_SHARE, Proposal, weigh
 from fastmix_kernels.mcmc.tuning import LEARNING_POWER, Points, draw_points

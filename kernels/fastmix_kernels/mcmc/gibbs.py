@@ -6,7 +6,7 @@ They are those of one batch's data sets, or several of one data set. Each keeps 
 import math
 from typing import NamedTuple
 
-from fastmix_kernels.mcmc.isolation import insert, make_room
+from fastmix_kernels.likelihood.isolation import insert, make_room
 from fastmix_kernels.mcmc.positions import Density, log_densities
 from fastmix_kernels.mcmc.proposal import GUARD, MAX_PARTS, Proposal
 from fastmix_kernels.mcmc.records import NO_DENSITY, Chains, Posteriors, Workspace

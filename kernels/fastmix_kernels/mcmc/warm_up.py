@@ -3,8 +3,8 @@
 Each chain finds the modes and tunes a proposal for itself, so what one misses shows as a difference from the rest.
 """
 
+from fastmix_kernels.likelihood.isolation import isolate
 from fastmix_kernels.mcmc.condensing import choose_nodes, condense, holds_at_draws
-from fastmix_kernels.mcmc.isolation import isolate
 from fastmix_kernels.mcmc.modes import Terrain, find_modes
 from fastmix_kernels.mcmc.positions import Density
 from fastmix_kernels.mcmc.proposal import Proposal

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastmix_kernels.likelihood.isolation import isolate
 from fastmix_kernels.likelihood.log_likelihood import log_likelihood
 from fastmix_kernels.likelihood.prior_density import add_log_prior
 from fastmix_kernels.likelihood.records import (
@@ -20,7 +21,6 @@ from fastmix_kernels.likelihood.records import (
     MAX_FAMILY_PARAMETERS,
     SURVIVORS,
     UNLABELLED,
-    WINDOWS,
     Block,
     Model,
     accumulate,
@@ -63,21 +63,6 @@ class Posteriors(NamedTuple):
     held: Integers  # [1]: which it is
 
 
-@inner
-def _hold(block: Block, i: int, one: Block) -> None:
-    """Copy the i-th data set into every lane of `one`."""
-    batch, lane = i // WIDTH, i % WIDTH
-    first, stop = block.segments[batch, FAILURES, 0, 0], block.segments[batch, WINDOWS, UNLABELLED, 1]
-    for row in range(first, stop):
-        one.log_time[row - first], one.weight[row - first] = block.log_time[row, lane], block.weight[row, lane]
-        for term in range(block.terms.shape[1]):
-            one.terms[row - first, term] = block.terms[row, term, lane]
-    for kind in range(one.segments.shape[1]):
-        for label in range(one.segments.shape[2]):
-            for end in range(2):
-                one.segments[0, kind, label, end] = block.segments[batch, kind, label, end] - first
-
-
 @inline
 def _is_levelled(model: Model, chart: Chart, j: int) -> bool:
     levelled = is_sheared(model, j)
@@ -99,7 +84,7 @@ def _collapse(posteriors: Posteriors, i: int, u: Vectors) -> None:
 def posterior_density(posteriors: Posteriors, i: int, z: Vectors, u: Vectors) -> Lanes:
     model, chart, anchor = posteriors.model, posteriors.chart, scratch(len(posteriors.model.components))
     if posteriors.held[0] != i:
-        _hold(posteriors.block, i, posteriors.one)
+        isolate(posteriors.block, i // WIDTH, i % WIDTH, posteriors.one)
         posteriors.held[0] = i
     u[:], height, term = z, splat(0), scratch(1)
     for j in range(len(anchor)):

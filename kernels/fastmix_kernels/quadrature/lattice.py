@@ -45,7 +45,7 @@ class Frames(NamedTuple):
 class Flood(NamedTuple):
     """Room for one lattice: its cells in the order in which they are reached."""
 
-    index: Integers  # [most, D]: each cell's first node
+    corner: Integers  # [most, D]: each cell's first node
     height: Vectors  # [most, 8]: the log masses; before that, the highest on the face that brought it in
     u: Vectors  # [most, D, 8]
     slot: Integers  # [most]: its place in `seen`
@@ -55,7 +55,7 @@ class Flood(NamedTuple):
 class Cells(NamedTuple):
     """The lattices of several posteriors, end to end."""
 
-    index: Integers  # [D, room]
+    corner: Integers  # [D, room]
     group: Integers  # [room]: the parities of the indices that the lanes do not cover
     log_mass: Vectors  # [room, 8]
     u: Vectors  # [room, D, 8]
@@ -75,11 +75,11 @@ def _reach_cell(flood: Flood, count: int, index: Integers, height: float) -> int
         if other < 0:
             flood.seen[slot], flood.slot[count], flood.height[count] = count + 1, slot, height
             for a in range(len(index)):
-                flood.index[count, a] = index[a]
+                flood.corner[count, a] = index[a]
             break
         same = True
         for a in range(len(index)):
-            same &= flood.index[other, a] == index[a]
+            same &= flood.corner[other, a] == index[a]
         if same:
             return count
     return count + 1
@@ -129,7 +129,7 @@ def _sow(box: Box, frames: Frames, i: int, flood: Flood, index: Integers) -> int
 def _spread(box: Box, flood: Flood, cell: int, count: int, floor: float, index: Integers) -> int:
     """Queue the neighbours beyond each face of a cell that rises above `floor`, and return the new count."""
     for a in range(len(index)):
-        index[a] = flood.index[cell, a]
+        index[a] = flood.corner[cell, a]
     for a in range(len(index)):
         if a == box.collapsed:
             continue
@@ -161,8 +161,8 @@ def _emit(box: Box, frames: Frames, i: int, flood: Flood, count: int, floor: flo
                     return -1
                 out.log_mass[at], out.u[at], out.group[at] = flood.height[cell] + fall, flood.u[cell], 0
                 for a in range(size):
-                    out.index[a, at] = k if a == c else flood.index[cell, a]
-                    out.group[at] = 2 * out.group[at] + (out.index[a, at] & 1) if box.extent[a] == 1 else out.group[at]
+                    out.corner[a, at] = k if a == c else flood.corner[cell, a]
+                    out.group[at] = 2 * out.group[at] + (out.corner[a, at] & 1) if box.extent[a] == 1 else out.group[at]
                 if c >= 0:
                     out.u[at, c] += d
                 at += 1
@@ -184,7 +184,7 @@ def lattice_layer(log_density: Density) -> Callable[[Any, Integers, Box, Frames,
             i, cell, top, cliff, at = chosen[place], 0, -math.inf, -math.inf, out.edges[place]
             count = _sow(box, frames, i, flood, index)
             while cell < count <= len(flood.slot):
-                height = _locate(box, frames, i, flood.index[cell], axes, z)
+                height = _locate(box, frames, i, flood.corner[cell], axes, z)
                 height += log_density(posteriors, i, z, flood.u[cell])
                 height = where(height < math.inf, height, -math.inf)
                 if some(height == -math.inf):
