@@ -75,6 +75,8 @@ class Exact(Solution):
         out = np.full((2, self.block.batches, len(questions), len(estimands), WIDTH), WANTED)
         if self._tolerances.quick and self._series != ALTERNATING:
             quick.answer(self.model, self.prior, self.block, tuple(questions), tuple(estimands), out)
+            if not (out[0] == WANTED).any():
+                return out
         batch, lane = np.divmod(np.flatnonzero((out[0] == WANTED).any(axis=(1, 2)).ravel()[: self._size]), WIDTH)
         if len(batch):
             batches, place = np.unique(batch, return_inverse=True)
