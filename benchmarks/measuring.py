@@ -24,8 +24,6 @@ TURNS = int(os.environ.get("BENCH_TURNS", 5))
 TURN_SECONDS = float(os.environ.get("BENCH_SECONDS", 0.2))
 #: A study works on batches of this many data sets, and part of a batch costs as much as a whole one.
 WIDTH = 8
-#: A study that refuses its hard data sets must not pass for a quick one.
-_LEAST_ANSWERED = 0.97
 
 
 def duration(seconds):
@@ -103,14 +101,17 @@ def fits(function, sample):
     return side
 
 
-def replications(study, threads=1, turn_seconds=TURN_SECONDS):
-    """Return the side that runs `study(replications=..., seed=...)` to its summary. Its first call sizes the study."""
+def replications(study, threads=1, turn_seconds=TURN_SECONDS, answered=0.97):
+    """Return the side that runs `study(replications=..., seed=...)` to its summary. Its first call sizes the study.
+
+    The share `answered` must have estimates, lest a study that refuses its hard data sets pass for a quick one.
+    """
     count = 0
 
     def run(seed):
         sized = study(replications=count, seed=seed)
         seconds, summary = timed(lambda: sized.run(threads, progress=False).summary)
-        assert summary["n_ok"].min() >= _LEAST_ANSWERED * count - 1, "too many replications had no result"
+        assert summary["n_ok"].min() >= answered * count - 1, "too many replications had no result"
         return seconds, summary
 
     def side(seed):

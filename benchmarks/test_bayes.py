@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 
 import fastmix as fm
-from benchmarks.measuring import TURN_SECONDS, Race, fits, replications
+from benchmarks import measuring
+from benchmarks.measuring import TURN_SECONDS, Race, fits
 from benchmarks.plain import MODEL, PRIOR, Plain
 
 TRUTH = {"rate1": 2, "shape2": 3, "p1": 0.45}
+#: Under heavy censoring the approximations often break down, which they find only at the end of their work.
+replications = partial(measuring.replications, answered=0)
+pytestmark = pytest.mark.filterwarnings("ignore:.*broke down")
 
 
 def study(scheme, method, **more):

@@ -111,6 +111,19 @@ def _stop(plan: Plan, ordered: Vectors) -> Lanes:
 
 
 @inline
+def _stop_unordered(plan: Plan, times: Vectors, spare: Vectors) -> Lanes:
+    """`_stop`, for times in no order. They are sorted only if some test still waits for a failure at `earliest`."""
+    failed = splat(0)
+    for i in range(len(times)):
+        failed += where(times[i] <= plan.earliest.log_time, splat(1), 0)
+    if not some(failed < max(plan.r, plan.k)):
+        return splat(plan.earliest.log_time)
+    spare[:] = times
+    _sort(spare, plan.n)
+    return _stop(plan, spare)
+
+
+@inline
 def _put_in_order(times: Vectors, stop: Lanes, block: Block, row: int) -> int:
     """`rows.deal`, for times that are in order and all have one label."""
     for i in range(len(times)):
@@ -151,9 +164,7 @@ def draw(source: Source, plan: Plan, uniforms: Floats, work: Vectors, block: Blo
             stop = _stop(plan, times)
         else:
             draw_units(source, uniforms, batch, 0, times, labels, spare)
-            spare[:] = times
-            _sort(spare, plan.n if plan.r else 0)
-            stop = _stop(plan, spare)
+            stop = _stop_unordered(plan, times, spare)
         ends = stop < math.inf
         stop = where(ends, stop, -math.inf)
 
