@@ -14,7 +14,7 @@ from fastmix.inference.optimise.maximum import maximise_block
 from fastmix.models.model import BUILT_IN
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
 
-FAMILIES = sorted(BUILT_IN - {"Mixture", "NeverFails"})
+FAMILIES = sorted(BUILT_IN - {"Mixture", "CompetingRisks", "Shifted", "Regression", "NeverFails"})
 PAIRS = [
     "Weibull Weibull",
     "LogNormal LogNormal",
