@@ -86,7 +86,8 @@ def _start(rehearsal: Rehearsal, first: int, stride: int, stack: contextlib.Exit
 @contextlib.contextmanager
 def side_by_side(rehearsal: Rehearsal, threads: int | None = None) -> Iterator[None]:
     """Within this, the first thing to be compiled starts the rehearsal on the other cores, or the other `threads`."""
-    processes = min(cores() - 1, _MOST_PROCESSES, _MOST_PROCESSES if threads is None else threads - 1)
+    alone = os.environ.get("FASTMIX_ONE_PROCESS") == "1"
+    processes = 0 if alone else min(cores() - 1, (threads or cores()) - 1, _MOST_PROCESSES)
     waiting = list(range(processes))
 
     def start() -> None:

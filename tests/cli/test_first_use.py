@@ -19,6 +19,7 @@ def miss_the_cache():
 def started(monkeypatch):
     """The processes that are started, on a machine with two cores."""
     processes, start = [], first_use.subprocess.Popen
+    monkeypatch.delenv("FASTMIX_ONE_PROCESS", raising=False)
     monkeypatch.setattr(first_use, "cores", lambda: 2)
     monkeypatch.setattr(
         first_use.subprocess, "Popen", lambda *a, **k: processes.append(start(*a, **k)) or processes[-1]
@@ -39,8 +40,11 @@ def test_a_rehearsal_starts_at_the_first_miss_outlives_a_failure_and_ends_with_t
     assert process.poll() is not None
 
 
-def test_one_thread_means_one_process(started):
+def test_one_thread_or_the_setting_means_one_process(started, monkeypatch):
     with first_use.side_by_side(list, threads=1):
+        miss_the_cache()
+    monkeypatch.setenv("FASTMIX_ONE_PROCESS", "1")
+    with first_use.side_by_side(list):
         miss_the_cache()
     assert not started
 
