@@ -73,7 +73,7 @@ def _fit_steps(request: FitRequest, data: LifeData | None, plots: bool, goodness
         return
     # Any one family stands for the best of a comparison, since most of the code is the same for all.
     one = request if len(models) == 1 else replace(request, models=[as_model("Weibull()")])
-    answered = cache(partial(one.answer, data if len(models) == 1 else data.unlabelled()))
+    answered: Callable[[], Any] = cache(partial(one.answer, data if len(models) == 1 else data.unlabelled()))
     if goodness:
         yield lambda: answered()[0].goodness_of_fit(resamples=8)
     if plots:

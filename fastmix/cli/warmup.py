@@ -21,7 +21,7 @@ from fastmix.inference.bayes import posterior
 from fastmix.inference.methods import METHODS, as_method
 from fastmix.inference.mle import mle, mps
 from fastmix.inference.optimise.confidence import KINDS
-from fastmix.models.model import BUILT_IN, MODELS, Family, Model, as_model
+from fastmix.models.model import BUILT_IN, MODELS, Model, as_model
 from fastmix.models.regression import Regression
 from fastmix.quantities import Given, Hazard, MeanLife, MeanResidualLife, Quantile, Reliability, ReversedHazard
 from fastmix.study.study import Study
@@ -44,7 +44,7 @@ _SCHEMES = (schemes.HybridI(200, 40, 1e300), schemes.Progressive((2,) * 20))
 def _usual_models() -> Iterator[Model]:
     """Yield each family with everything unknown and with only its conjugate parameter unknown, and some structures."""
     for kind in (MODELS[name] for name in sorted(BUILT_IN - {"NeverFails"}) if name in MODELS):
-        if isinstance(kind, type) and issubclass(kind, Family):
+        if hasattr(kind, "formula"):
             yield (family := kind())
             if family.conjugate and family.parameters[1:]:
                 yield family.at(**{other: 1.0 for other in family.parameters if other != family.conjugate})
@@ -113,7 +113,7 @@ class _Trial:
         post = posterior(self.model, data, self._prior, method)
         _attempt(partial(str, post), partial(post.interval, kind="hpd"))
         _attempt(*(partial(post.estimate, of=of) for of in self._quantities if data is self._samples[0]))
-        _attempt(*(lambda m=m: post.predict(m // 2, m).interval() for m in (2, 200)))  # type: ignore[misc]
+        _attempt(*(lambda m=m: post.predict(m // 2, m).interval() for m in (2, 200)))
         _attempt(lambda: post.predict_remaining().interval())
 
     def _alone(self, method: str) -> None:

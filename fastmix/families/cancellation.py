@@ -201,10 +201,10 @@ class _End:
             (first,) = leading  # its own ratio is kept apart, so that in first / node it drops out unrounded
             return found._replace(log_ratio=top.log_ratio + log_near_one(node / first, rest / first))
         # Away from this end the lead may dwarf every term, unless it is one of them: so measure them from the first.
-        ratios = [one.log_ratio for one in leading.values()]
+        ratios: list[Any] = [one.log_ratio for one in leading.values()]
         if None not in ratios and 0 not in ratios:
             first, base = next(iter(leading.items()))
-            shares = (one.coefficient * _expm1(one.log_ratio - base.log_ratio) for one in leading.values())
+            shares = (one.coefficient * _expm1(ratio - ratios[0]) for one, ratio in zip(leading.values(), ratios))
             change = first / base.coefficient * sympy.Add(*shares)
         return self._replace(node, change + rest)
 

@@ -50,7 +50,7 @@ def _log_gamma_sf(mp: Any, a: Any, z: Any) -> Any:
     return mp.log(mp.gammainc(a, z, regularized=True))
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+_FUNCTIONS: dict[Any, Any] = {
     sympy.Add: lambda mp, *terms: sum(terms),
     sympy.Mul: lambda mp, *factors: mp.fprod(factors),
     sympy.Pow: lambda mp, base, power: (

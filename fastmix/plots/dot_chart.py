@@ -25,7 +25,7 @@ def _round_numbers(low: float, high: float) -> Floats:
     """Return three to seven round numbers between these."""
     power = 10.0 ** math.floor(math.log10((high - low) / 3))
     step = power * max(m for m in (1, 2, 5) if m * power <= (high - low) / 2.99)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64)
 
 
 class _Axis:
@@ -67,7 +67,7 @@ def _points(axis: _Axis, cells: Sequence[str], series: Mapping[str, tuple[Floats
     for i, (name, (values, reaches)) in enumerate(series.items()):
         colour = canvas.SERIES[i % len(canvas.SERIES)]
         yield f'<g stroke="{colour}" fill="{colour}">'
-        for cell in np.flatnonzero(np.isfinite(values)):
+        for cell in np.flatnonzero(np.isfinite(values)).tolist():
             x, value = _across(cell + 0.6 * ((i + 0.5) / len(series) - 0.5), len(cells)), values[cell]
             if np.isfinite(reach := reaches[cell]):
                 yield f'<path d="M{x} {axis(value - reach)}V{axis(value + reach)}"/>'
@@ -80,7 +80,8 @@ def dot_chart(
     title: str, axis_name: str, cells: Sequence[str], series: Mapping[str, tuple[Floats, Floats]], guide: float | None
 ) -> str:
     """Return a figure. Each of the `series` has a value for each of the `cells`, and the reach of its bar."""
-    axis = _Axis(*(np.concatenate(part) for part in zip(*series.values())), guide)
+    values, reaches = (np.concatenate(part) for part in zip(*series.values()))
+    axis = _Axis(values, reaches, guide)
     shown = range(0, len(cells), -(-len(cells) // _MAX_TICKS))
     labels = {i: cells[i] if len(cells[i]) <= _MAX_LABEL else cells[i][: _MAX_LABEL - 3] + "..." for i in shown}
     longest = _LETTER * max(map(len, labels.values()))

@@ -65,7 +65,7 @@ def on_threads(job: Job, schedule: Schedule, threads: int) -> Generator[Done | N
         job.compile()
         pool = ThreadPoolExecutor(threads, "fastmix")
         try:
-            yield from _in_flight(job, schedule, functools.partial(pool.submit, perform), lambda: threads)
+            yield from _in_flight(job, schedule, functools.partial(_submit, pool), lambda: threads)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -81,7 +81,7 @@ def on_executor(job: Job, schedule: Schedule, executor: Any) -> Generator[Done |
             submit = functools.partial(_submit_sealed, executor.get_executor(pure=False))
             yield from _in_flight(job, schedule, submit, _dask_threads(executor))
         else:
-            submit = functools.partial(executor.submit, perform)
+            submit = functools.partial(_submit, executor)
             yield from _in_flight(job, schedule, submit, lambda: getattr(executor, "_max_workers", None) or cores())
     except ModuleNotFoundError as error:
         raise FastmixError(
@@ -93,6 +93,10 @@ def on_executor(job: Job, schedule: Schedule, executor: Any) -> Generator[Done |
             f"The executor lost its workers or its connection ({type(error).__name__}: {error}). With out= or --out, "
             "finished blocks are kept, and the same call resumes."
         ) from error
+
+
+def _submit(executor: Executor, *arguments: Any) -> Future[Done]:
+    return executor.submit(perform, *arguments)
 
 
 class _Call(NamedTuple):

@@ -1,4 +1,5 @@
 import re
+import sys
 
 import pandas as pd
 import pytest
@@ -6,6 +7,7 @@ from typer.testing import CliRunner
 
 import fastmix as fm
 from fastmix.cli import app
+from fastmix.models.model import BUILT_IN
 from fastmix.study.files import PUBLISHED
 from fastmix_kernels.runtime.cache import compile_listeners
 
@@ -74,6 +76,12 @@ def test_a_template_is_a_study_file(name, tmp_path):
 def test_a_mistake_is_one_message(words, complaint):
     result = run(*words)
     assert result.exit_code == 2 and complaint in result.stderr and result.stderr.count("\n") == 1 and not result.stdout
+
+
+def test_by_default_warmup_takes_every_built_in_family_and_structure(monkeypatch):
+    monkeypatch.setattr(sys.modules["fastmix.cli.warmup"]._Trial, "steps", lambda self: ())
+    named = CliRunner().invoke(app, ["warmup"], catch_exceptions=False).stderr
+    assert {line.partition("(")[0] for line in named.splitlines()} >= BUILT_IN - {"NeverFails"}
 
 
 def test_after_warmup_a_fit_compiles_nothing():
