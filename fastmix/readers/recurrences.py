@@ -48,7 +48,7 @@ def _has_histories(column: Column, rows: Rows) -> bool:
     unique = words.fold(column.name) in _UNIQUE
     if not failed[:-1][goes_on].all():
         # A row for each visit. In a file sorted by time, the rows of any group would rise.
-        return unique and (steps > 0).sum() >= _BEYOND_CHANCE and (np.diff(rows.time) < 0).any()
+        return bool(unique and (steps > 0).sum() >= _BEYOND_CHANCE and (np.diff(rows.time) < 0).any())
     closed = not failed[np.append(~goes_on, True)].any()
     if unique:
         return closed or len(np.unique(codes[order][1:][goes_on])) > 1
