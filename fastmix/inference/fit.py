@@ -24,7 +24,7 @@ from fastmix.inference.optimise.objectives import LIKELIHOOD, Objective
 from fastmix.inference.optimise.profile import profile_bounds
 from fastmix.inference.optimise.resampling import MAX_RESAMPLES, resampled_blocks, simulated_blocks
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand, Expression, Quantile, as_estimand
+from fastmix.quantities import Estimand, Expression, MeanLife, MeanResidualLife, Quantile, as_estimand
 from fastmix.schemes import Scheme, as_scheme
 from fastmix.tables import Table
 from fastmix_kernels.likelihood.log_likelihood import evaluate_likelihoods
@@ -39,6 +39,9 @@ from fastmix_kernels.runtime.stack import with_room
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# What needs no derivative of an estimand.
+_WITHOUT_SLOPES = ("estimate", "bootstrap interval")
 
 
 class Fit:
@@ -142,6 +145,11 @@ class Fit:
             return NoEstimateError(
                 f"There is no {what} of {estimand}: before the likelihood has fallen far enough {cause}, and there it "
                 "has no bound. Try another kind of interval, or fm.mps."
+            )
+        has_kink = self.model._competing and any(name.startswith("threshold") for name in self.model.parameters)
+        if has_kink and isinstance(estimand, MeanLife | MeanResidualLife) and what not in _WITHOUT_SLOPES:
+            return NoEstimateError(
+                f"Under competing risks with an estimated threshold, {estimand} has no {what}: use kind='bootstrap'."
             )
         if code == reasons.NUMERICAL:
             return NoEstimateError(f"The {what} of {estimand} overflows or is undefined: is it inside the support?")

@@ -66,7 +66,7 @@ class MleEstimator(Estimator):
             blocks, near = map(self.objective.restate, drawn), u if sole[batch, lane] else None
             refits = bootstrap.Refits(model, request.estimands, kinds, blocks, self.resamples, near)
             for k, kind in enumerate(kinds):
-                ends, _ = refits.bounds(kind, request.level, rows[batch, ..., lane], held[batch, :, lane].any())
+                ends, _ = refits.bounds(kind, request.level, rows[batch, ..., lane], bool(held[batch, :, lane].any()))
                 out[k, batch, exists, :, lane] = ends[exists]
         return out
 

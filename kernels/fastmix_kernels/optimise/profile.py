@@ -233,6 +233,11 @@ def extend(
             inland[i] = inland[i] + _RELEASED_LOG if i < model.sticks else logit
             climb.u[i] = where(abs(seed[i]) > EDGE, inland[i], seed[i])
         released = aimed_jet(model, aim, climb.u, climb.jet)
+        # A spring needs the slope of ψ. Without it the branch is lost at once.
+        slopes = splat(0)
+        for i in range(size):
+            slopes += climb.jet[1 + i]
+        blind = (abs(released) < EDGE) & (slopes != slopes)
         for i in range(size):
             # Off its edge ψ may be infinite, as a mean is once any unit never fails. Then one side has no end.
             inland[i] = where(released > -math.inf, inland[i], seed[i])
@@ -242,7 +247,7 @@ def extend(
         climb.anchor[:] = seeds.anchor[batch]
         tally[:] = 0
         traced, spring = active & (at < EDGE) & (abs(origin) < EDGE), Spring(aim, origin, stiffness, floor, tally)
-        found, broke_off = _trace(model, block, batch, data, spring, climb, inland, traced)
+        found, broke_off = _trace(model, block, batch, data, spring, climb, inland, traced & ~blind)
         ends.broken[batch] = where(broke_off, maximum(found, ends.broken[batch]), ends.broken[batch])
         found = where(traced & ~broke_off, found, where(active & (at >= EDGE), math.inf, -math.inf))
         end[batch] = where(found == found, maximum(end[batch], found), found)

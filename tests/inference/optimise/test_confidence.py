@@ -131,3 +131,11 @@ def test_a_study_has_no_bootstrap_interval_for_a_threshold_at_the_first_failure(
     truth, options = {"rate": 1, "threshold": 0.4}, {"intervals": ["bootstrap"], "replications": 8}
     study = fm.Study("Shifted(Exponential())", truth, ["TypeII(30, 20)"], ["mle(resamples=16)"], **options)
     assert study.run(progress=False).intervals["n_ok"].tolist() == [8, 0]
+
+
+@pytest.mark.parametrize("kind", ["log", "profile"])
+def test_a_mean_without_derivatives_points_to_the_bootstrap(kind):
+    model = fm.CompetingRisks(fm.Shifted(fm.Weibull()), fm.Exponential())
+    data = fm.TypeII(80, 70).sample(model.at(scale1=2, shape1=3, threshold1=0.5, rate2=0.2), rng=1)
+    with pytest.raises(fm.NoEstimateError, match="estimated threshold.*bootstrap"):
+        fm.mle(model, data).interval(kind=kind, of=fm.MeanLife())
