@@ -120,6 +120,9 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = _MODULES.get(name) or next(key for key, names in _HOMES.items() if name in names.split())
+    if not home.startswith(("errors", "data.", "readers.")):
+        # That package imports its own modules. A thread that began with one of those could deadlock with it.
+        importlib.import_module(f"{__name__}.models")
     module = importlib.import_module(f"{__name__}.{home}")
     return globals().setdefault(name, module if name in _MODULES else getattr(module, name))
 
