@@ -10,6 +10,8 @@ from fastmix.errors import DataError
 
 Label = int | float | str
 MAX_COUNT = 10**12
+#: Constant columns up to this length are kept for the next data set.
+FEW_ROWS = 4096
 
 
 class RowError(DataError):
@@ -31,7 +33,7 @@ def refuse(bad: NDArray[np.bool_], fault: str, *shown: NDArray[Any]) -> None:
 
 
 def frozen(values: NDArray[Any]) -> NDArray[Any]:
-    values.setflags(write=False)
+    values.setflags(False)
     return values
 
 
@@ -42,7 +44,7 @@ def _small_constant(value: Any, rows: int) -> NDArray[Any]:
 
 def constant(value: Any, rows: int) -> NDArray[Any]:
     """Return a read-only column that holds one value."""
-    return _small_constant(value, rows) if rows <= 4096 else frozen(np.full(rows, value))
+    return _small_constant(value, rows) if rows <= FEW_ROWS else frozen(np.full(rows, value))
 
 
 def numbers(name: str, values: Any, rows: int | None = None) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,12 @@ if TYPE_CHECKING:
 #: Each is None unless it was given.
 _OPTIONAL = ("_codes", "_count", "_covariates", "_entry", "_horizon", "_upper")
 _SPARE_ROW = np.zeros(1)
+
+
+@lru_cache(maxsize=16)
+def _defaults(rows: int) -> tuple[NDArray[Any], ...]:
+    """The codes, count, upper, entry and horizon of a few rows that were given none."""
+    return tuple(columns.constant(value, rows) for value in (-1, 1, np.nan, 0.0, np.inf))
 
 
 class LifeData:
@@ -155,6 +162,22 @@ class LifeData:
     @property
     def codes(self) -> NDArray[np.int64]:
         return columns.constant(-1, len(self.time)) if self._codes is None else self._codes
+
+    def _columns(self) -> tuple[NDArray[Any], ...]:
+        """Return time, failed, codes, count, upper, entry and horizon."""
+        rows = len(self.time)
+        if rows > columns.FEW_ROWS:
+            return self.time, self.failed, self.codes, self.count, self.upper, self.entry, self.horizon
+        codes, count, upper, entry, horizon = _defaults(rows)
+        return (
+            self.time,
+            self.failed,
+            codes if self._codes is None else self._codes,
+            count if self._count is None else self._count,
+            upper if self._upper is None else self._upper,
+            entry if self._entry is None else self._entry,
+            horizon if self._horizon is None else self._horizon,
+        )
 
     @property
     def component(self) -> NDArray[np.object_]:

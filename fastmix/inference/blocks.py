@@ -1,6 +1,7 @@
 """Checking a data set against a model, and packing it for the kernels."""
 
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,19 +42,19 @@ def labels_of(model: Model, data: LifeData) -> Integers:
 
 
 def columns_of(data: LifeData) -> packing.Columns:
-    return packing.Columns(data.time, data.failed, data.codes, data.count, data.upper, data.entry, data.horizon)
+    return packing.Columns(*data._columns())
 
 
 def laid_out(
-    model: Model, rows: packing.Columns, label_of: Integers, pooled: bool, terms: Floats | None = None
+    model: Model, rows: tuple[Any, ...], label_of: Integers, pooled: bool, terms: Floats | None = None
 ) -> Block:
-    """`pack`, for columns that are already checked. A regression's rows also have `terms` [rows, C]."""
+    """`pack`, for `Columns` that are already checked. A regression's rows also have `terms` [rows, C]."""
     segments = np.zeros((1, N_KINDS, len(model.components) + 1, 2), np.int64)
     # A row of the data may take four places, and each segment may end in a padded pair of rows.
-    lines = 4 * len(rows.time) // (WIDTH if pooled else 1) + segments.size
+    lines = 4 * len(rows[0]) // (WIDTH if pooled else 1) + segments.size
     room = np.zeros((2, lines, WIDTH))
     sources = _NO_TERMS if terms is None else np.zeros((lines, 1, WIDTH))
-    packing.pack(rows, label_of, Block(room[0], room[1], segments, pooled, sources))
+    packing.pack(tuple(rows), label_of, (room[0], room[1], segments, pooled, sources))
     end = segments.item(-1)
     if terms is None:
         return Block(room[0, :end], room[1, :end], segments, pooled)
@@ -65,13 +66,15 @@ def laid_out(
 def pack(model: Model, data: LifeData, pooled: bool = True) -> Block:
     """Return a block of one batch: the data set dealt over the lanes or, if not `pooled`, whole in every lane."""
     label_of = labels_of(model, data)
-    unbounded = all(family._support == (0.0, math.inf) and not family.never_fails for family in model.components)
-    if not (unbounded and data.time[data.time.argmin()] > 0):
+    unbounded = True
+    for family in model.components:
+        unbounded &= family._support == (0.0, math.inf) and not family.never_fails
+    if not (unbounded and data.time.item(data.time.argmin()) > 0):
         _check_support(model, data, label_of[data.codes])
     if model._competing and data.labels:
         _check_causes(model, data)
     terms = model._terms(data.covariates) if model._covariates else None
-    return laid_out(model, columns_of(data), label_of, pooled, terms)
+    return laid_out(model, data._columns(), label_of, pooled, terms)
 
 
 def assembled(model: Model, segments: Mapping[tuple[int, int], tuple[Floats, Floats]], pooled: bool = False) -> Block:
@@ -86,14 +89,21 @@ def assembled(model: Model, segments: Mapping[tuple[int, int], tuple[Floats, Flo
     return Block(next(flat), next(flat), segment_table(lengths), pooled)
 
 
+def filled(block: Block) -> list[list[bool]]:
+    """Return for each kind and label whether any batch has such rows."""
+    found = block.segments[..., 0] < block.segments[..., 1]
+    return (found[0] if len(found) == 1 else np.logical_or.reduce(found)).tolist()
+
+
 def labelled(block: Block) -> tuple[bool, ...]:
     """Return for each component whether any failure of the block carries its label.
 
     A block that is not pooled may come from a study, whose results must not depend on how batches are grouped. Its
     failures carry labels either all or not at all, so one labelled component stands for every one.
     """
-    found = block.lengths[:, (FAILURES, INTERVALS), :-1].any(axis=(0, 1))
-    return tuple(np.atleast_1d(found if block.pooled else np.full_like(found, found.any())).tolist())
+    rows = filled(block)
+    found = tuple(map(operator.or_, rows[FAILURES][:UNLABELLED], rows[INTERVALS]))
+    return found if block.pooled else (any(found),) * len(found)
 
 
 def _density_at_zero(family: Family) -> float | None:

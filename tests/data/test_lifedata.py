@@ -137,3 +137,12 @@ def test_a_left_censored_unit_failed_after_its_entry():
     assert LifeData([0, 0], upper=[5, 5], entry=[1, 0]) == LifeData([1, 0], upper=[5, 5], entry=[1, 0])
     with pytest.raises(DataError, match=r"entry \(5\) is not before the time by which the unit had failed"):
         LifeData([0], upper=[5], entry=[5])
+
+
+@pytest.mark.parametrize("rows", [3, 5000])
+@pytest.mark.parametrize("given", [{}, {"component": "a", "count": 2, "upper": 3.0, "entry": 1.0, "horizon": 4.0}])
+def test_the_columns_for_the_kernels_are_the_attributes(rows, given):
+    data = LifeData(np.full(rows, 2.0), **given)
+    names = ("time", "failed", "codes", "count", "upper", "entry", "horizon")
+    for name, column in zip(names, data._columns(), strict=True):
+        np.testing.assert_array_equal(column, getattr(data, name), strict=True)

@@ -1,7 +1,7 @@
 """Laying one data set out as a `Block`."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastmix_kernels.likelihood.records import (
     FAILURES,
@@ -81,12 +81,15 @@ def _append_all(data: Columns, label_of: Integers, block: Block, counts: Integer
 
 
 @kernel
-def pack(data: Columns, label_of: Integers, block: Block) -> None:
+def pack(columns: tuple[Any, ...], label_of: Integers, room: tuple[Any, ...]) -> None:
     """Fill a block of one batch, which starts as zeros: pooled, or with the data set in every lane.
 
     `label_of[code]` is the segments' label for one of the data's. Survivors that follow each other at one time, and
     did not enter late, share a row. But if the block has a column of terms, that gets each row's position in the data.
+    The fields of the `Columns` and of the `Block` come as plain tuples, since Numba takes longer to read their names
+    than this takes to pack a small data set.
     """
+    data, block = Columns(*columns), Block(*room)
     labels, lanes, row = block.segments.shape[2], WIDTH if block.pooled else 1, 0
     counts = integers(N_KINDS, labels)
     _append_all(
