@@ -44,8 +44,10 @@ def _is_costly(model: Model, estimand: Estimand) -> bool:
 def _needless(model: Model, block: Block, fits: Maxima, z: float) -> Flags:
     """Return [K, batches, 8]: whether the likelihood stays within z² / 2 of its maximum without each component."""
     heights = np.full((len(model.components), *fits.status.shape), -np.inf)
-    for j in range(len(heights)) if model.weights is None else ():
-        with_room(len(model.parameters), profile.height_without, climbing_model(model), block, j, fits, heights[j])
+    mortal = sum(not family.never_fails for family in model.components)
+    for j, family in enumerate(model.components):
+        if model.weights is None and (mortal > 1 or family.never_fails):
+            with_room(len(model.parameters), profile.height_without, climbing_model(model), block, j, fits, heights[j])
     for group in alike(model, labelled(block)):
         heights[list(group)] = heights[list(group)].max(axis=0)
     return heights > fits.jet[:, 0] - z * z / 2
@@ -80,11 +82,13 @@ def _end(
     for seed in seeds:
         checkpoint()
         with_room(size, profile.extend, packed, block, starts, aim, fits, seed, False, ends)
-    if starts.usual > 1 and not (costly and n > 1) and not (large := is_large(block)).all():
+    # Under truncation even one family's profile may have several branches, so the starts in reserve are tried too.
+    due = starts._replace(usual=len(starts.offset)) if block.pooled and (block.weight < 0).any() else starts
+    if due.usual > 1 and not (costly and n > 1) and not (large := is_large(block)).all():
         small, seed = fits._replace(status=np.where(large, 0, fits.status)), blank_maxima(model, block.batches)
         for start in range(len(starts.offset)):
             checkpoint()
-            with_room(size, profile.pull, packed, block, starts, start, aim, small, np.maximum(*ends), seed)
+            with_room(size, profile.pull, packed, block, due, start, aim, small, np.maximum(*ends), seed)
             if (seed.status != reasons.COLLAPSED).any():
                 sort_by_median(model, block, seed)
                 with_room(size, profile.extend, packed, block, starts, aim, fits, seed, True, ends)
@@ -114,9 +118,9 @@ def profile_bounds(model: Model, block: Block, fits: Maxima, estimands: Sequence
     From a threshold held at the first failure the log-likelihood falls in a straight line, so twice its drop to the
     truth is χ² with two degrees of freedom. That sets the floor for every estimand that depends on such a threshold.
     """
-    out, held = _bounds(model, block, fits, estimands, normal_quantile(level)), held_thresholds(fits).any(axis=1)
+    out, held = _bounds(model, block, fits, estimands, normal_quantile(level)), held_thresholds(fits)
     if held.any():
         leaning = reasons.codes(described(model, fits, estimands, level)[:, :, wald.ERROR]) == reasons.ON_BOUNDARY
         wider = _bounds(model, block, fits, estimands, float(np.sqrt(-2 * np.log1p(-level))))
-        np.copyto(out, wider, where=(leaning & held[:, None])[:, :, None])
+        np.copyto(out, wider, where=(leaning & held.any(axis=1, keepdims=True))[:, :, None])
     return out

@@ -131,3 +131,13 @@ threading.Thread(target=answer).start()
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     among_many, alone = np.array(done.stdout.split(), float).reshape(2, 2)
     assert among_many == pytest.approx(alone, rel=1e-6)
+
+
+def test_truncation_gives_one_family_a_second_branch():
+    """From the top a lower rate calls for a greater shape. The branch that reaches furthest has a shape of 0."""
+    time, horizon = [0.029, 0.081, 0.239, 0.081], [0.718, 0.679, 0.611, math.inf]
+    fit = fm.mle("Gompertz()", fm.LifeData(time, [1, 1, 1, 0], horizon=horizon))
+    rate = fit.interval(kind="profile", of="rate")[0]
+    exponential = stats.expon(scale=1 / rate)
+    height = exponential.logpdf(time[:3]).sum() - exponential.logcdf(horizon[:3]).sum() + exponential.logsf(time[3])
+    assert height == pytest.approx(fit.loglik - CUT, abs=1e-5)
