@@ -33,11 +33,10 @@ def _binned(y: Floats, weight: Floats) -> Floats:
 
 def coarsened(model: Model, block: Block) -> Block | None:
     """Return a pooled block with its exact times binned, or None if that would not halve a large one."""
-    lengths = block.lengths[0]
     # Bins would mix rows with different covariates, and hide the first failure from a threshold.
-    if lengths[:INTERVALS].sum() * WIDTH < _LEAST_ROWS or model._covariates or model._shifted:
+    if block.segments.item(0, INTERVALS, 0, 0) * WIDTH < _LEAST_ROWS or model._covariates or model._shifted:
         return None
-    segments = {}
+    lengths, segments = block.lengths[0], {}
     for kind, label in np.argwhere(lengths).tolist():
         y, weight = (column[slice(*block.segments[0, kind, label])].ravel() for column in block[:2])
         if kind < INTERVALS:

@@ -1,8 +1,10 @@
 """Maximum likelihood for a block of data sets."""
 
+import operator
+
 import numpy as np
 
-from fastmix.inference.blocks import labelled
+from fastmix.inference.blocks import filled, labelled
 from fastmix.inference.likelihoods import climbing_model
 from fastmix.inference.optimise.coarsening import coarsened
 from fastmix.inference.optimise.start_plan import led_by, start_plan
@@ -27,9 +29,10 @@ def _outline(model: Model, block: Block) -> tuple[bool, bool, bool]:
     """Whether a block has unlabelled failures, and labelled ones; and whether it has survivors."""
     if len(model.components) == 1:
         return False, True, True
-    filled = np.logical_or.reduce(block.lengths[:, :, UNLABELLED] > 0).tolist()
+    rows = filled(block)
+    *labels, unlabelled = map(operator.or_, rows[FAILURES], rows[INTERVALS])
     # A block that is not pooled may come from a study, whose results must not depend on how batches are grouped.
-    return filled[FAILURES] or filled[INTERVALS], any(labelled(block)), filled[SURVIVORS] or not block.pooled
+    return unlabelled, any(labels), rows[SURVIVORS][UNLABELLED] or not block.pooled
 
 
 def _has_pairs(block: Block) -> bool:
