@@ -54,16 +54,18 @@ def _settle(forms: list[Formula]) -> tuple[bool, bool, list[float]]:
     from fastmix.families import derivation, reference
 
     formula = forms[0]
-    if forms[1:] and reference.sound_points(formula):  # the form with a conjugate parameter has an exact posterior
+    if not reference.sound_points(formula):  # it is about to be refused
+        return formula.reversed, False, []
+    if forms[1:]:  # the form with a conjugate parameter has an exact posterior
         suited = (form for form in forms if derivation.conjugates(replace(form, mended=True)))
         formula = next((form for form in suited if not probing.fault(replace(form, mended=True))), formula)
     expected = list(reference.log_survival_and_density(formula, _tail_times(formula)))
-    lost = _lost(formula, expected)
-    if lost or derivation.conjugates(replace(formula, mended=True)) != derivation.conjugates(formula):
-        still_lost = _lost(replace(formula, mended=True), expected)
-        if len(still_lost) <= len(lost):
-            return formula.reversed, True, still_lost
-    return formula.reversed, False, lost
+    lost, mended = _lost(formula, expected), replace(formula, mended=True)
+    doubtful = lost or derivation.conjugates(mended) != derivation.conjugates(formula)
+    if doubtful and len(_lost(mended, expected)) <= len(lost):
+        formula = mended
+    at_floats = [point for point in expected if _tail_times(formula)[point[0]] < _PAST_FLOATS]
+    return formula.reversed, formula.mended, _lost(formula, at_floats)
 
 
 def _warn(formula: Formula, lost: list[float]) -> None:

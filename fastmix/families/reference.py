@@ -36,7 +36,7 @@ def _body(formula: Formula, u: Floats) -> list[dict[Any, Any]]:
     if not all(later > earlier - _BODY[0] for earlier, later in pairwise([0, *levels])):
         return []
     body = [at for at, level in zip(points, levels) if level > _BODY[0]]
-    return body[:-1:6] + body[-1:]
+    return body[:-1:6] + body[-1:] if len(set(levels)) > 1 else []
 
 
 @cache

@@ -117,6 +117,7 @@ def test_what_cannot_be_mended_is_warned_of():
     [
         ({"cdf": "exp(-a*x)"}, r"The cdf of Bad, exp\(-a \* x\), must rise from 0 towards 1 .* turns the other way"),
         ({"cdf": "a*x"}, "no probability at x = .*support="),
+        ({"cdf": "a"}, "it is constant"),
         ({"sf": "exp(-a*x)/2"}, "tends to 0.5 at the lower end"),
         ({"cdf": "x) + (a"}, "formula"),
         ({"cdf": "1 - exp(-a*x)", "sf": "exp(-a*x)"}, "one formula"),
