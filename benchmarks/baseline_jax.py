@@ -177,7 +177,7 @@ def side(name, *sizes):
         keys = jax.random.split(key, (total // batch, batch)).block_until_ready()
         return timed(lambda: program(keys).block_until_ready())
 
-    batch = min(batches, key=lambda batch: min(call(jax.random.key(0), batch)[0] for _ in range(3)))
+    batch = min(batches, key=lambda batch: min(call(jax.random.key(0), batch)[0] for _ in range(2)))
 
     def turn(seed):
         spent, calls = 0.0, 0
