@@ -30,7 +30,7 @@ def assert_same_means(summary, estimates):
 @pytest.mark.parametrize("size", [(30, 20, 3.0), (12, 9, 3.0), (150, 100, 3.0)], ids=str)
 def test_exact(jax, against, size):
     # In a small test some Linex estimates do not exist under Jeffreys' prior. The JAX program does not look.
-    race = Race({"fastmix": replications(partial(exact_study, *size), answered=0.5), "JAX": jax("exact", *size)})
+    race = Race({"fastmix": replications(partial(exact_study, *size), answered=0.9), "JAX": jax("exact", *size)})
     assert_same_means(race.answers["fastmix"][0][:3], race.answers["JAX"][0][:, 0, :, 0])
     against("studies", f"Exact Bayes study, 48 estimates, HybridII{size}", race, headline=size[0] == 30)
 

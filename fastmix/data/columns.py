@@ -33,7 +33,7 @@ def refuse(bad: NDArray[np.bool_], fault: str, *shown: NDArray[Any]) -> None:
 
 
 def frozen(values: NDArray[Any]) -> NDArray[Any]:
-    values.setflags(False)
+    values.setflags(write=False)
     return values
 
 
