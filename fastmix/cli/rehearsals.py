@@ -1,6 +1,6 @@
 """The steps of each command that other processes can compile ahead of it; see `first_use`.
 
-They begin with the models' own code, which needs no kernel that the command is compiling at that moment.
+They begin with what the command will not reach for a while: a study's last method, or a fit's last model.
 """
 
 from __future__ import annotations
@@ -59,7 +59,7 @@ def _growing(study: Definition) -> Results:
 def study_steps(source: str) -> Steps:
     """Each method runs alone, on the first cell."""
     whole = define(vars(Study.load(source)))
-    if {str(method) for method in whole.methods} != {"exact"}:
+    if len(whole.methods) == 1 and str(whole.methods[0]) != "exact":  # there is no other method to turn to
         yield partial(_own_code, whole.model)
     for method in reversed(whole.methods):
         yield partial(_growing, replace(whole, methods=(method,), truths=whole.truths[:1], schemes=whole.schemes[:1]))

@@ -66,5 +66,5 @@ def test_the_steps_of_the_rehearsals_run():
     of_fit = rehearsals.fit_rehearsal(request, fm.datasets.relief_times(), plots=True, goodness=True)()
     *_, (fit, _) = [step() for step in of_fit]
     assert fit.model == fm.Weibull()
-    _, *runs = [step() for step in rehearsals.study_steps("inverse-chen-hybrid")]
+    runs = [step() for step in rehearsals.study_steps("inverse-chen-hybrid")]
     assert [set(results.summary.method) for results in runs] == [{"exact"}, {"mle"}]
