@@ -11,7 +11,7 @@ from fastmix.inference.exact.existence import tilts, values_of
 from fastmix.inference.exact.factors import Factored
 from fastmix.inference.exact.sobol import Sobol
 from fastmix.inference.quadrature.answers import answer
-from fastmix.inference.quadrature.lattices import MAX_AXES, Densities, Lattices, depth_for, modes_from
+from fastmix.inference.quadrature.lattices import MAX_AXES, Densities, Lattices, modes_from
 from fastmix.inference.quadrature.rules import WANTED, Accuracy, Nodes, Rule
 from fastmix.quantities import Estimand, Hazard, MeanResidualLife, Quantile, Reliability, ReversedHazard, target
 from fastmix.questions import Question, log_moments, moments, packed
@@ -88,14 +88,15 @@ class Joint:
         with np.errstate(all="ignore"):
             return modes_from(self._densities, _starts(self._posteriors))
 
-    def _lattices(self, questions: Questions | None = None) -> Lattices:
-        depth = depth_for(self._accuracy, self._size, questions)
-        return _ExactLattices(self._posteriors.model, self._accuracy, self._densities, self._modes, depth)
+    def _lattices(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Lattices:
+        return _ExactLattices(
+            self._posteriors.model, self._accuracy, self._densities, self._modes, questions, estimands
+        )
 
-    def rules(self, questions: Questions | None = None) -> Iterator[Rule]:
+    def rules(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Iterator[Rule]:
         """Yield the rules to try in turn: a lattice, if that has few enough axes, and then Sobol points."""
         if self._size <= MAX_AXES:
-            yield self._lattices(questions)
+            yield self._lattices(questions, estimands)
         if self._posteriors.factors.shape[1] > 2:
             goal = max(self._accuracy.goal, _SOBOL_GOAL)
             yield Sobol(self._posteriors, self._accuracy._replace(goal=goal, bar=_SOBOL_BAR))
@@ -105,7 +106,7 @@ class Joint:
             isinstance(one, MeanResidualLife) or (isinstance(one, Quantile) and self._size <= 3) for one in estimands
         ):
             self._accuracy = self._accuracy._replace(most_cells=min(self._accuracy.most_cells, _MOST_SOLVED))
-        for rule in self.rules(questions) if (out == WANTED).any() else ():
+        for rule in self.rules(questions, estimands) if (out == WANTED).any() else ():
             answer(rule, estimands, questions, out)
 
     def _centres(self, name: str, question: Question) -> Floats:

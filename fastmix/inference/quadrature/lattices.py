@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,8 @@ from fastmix.inference.quadrature.frames import frames_about
 from fastmix.inference.quadrature.rules import Accuracy, Nodes, Rule, normalised
 from fastmix.inference.stopping import checkpoint
 from fastmix.models.model import Model
-from fastmix.quantities import Estimand
-from fastmix_kernels.maths.questions import EQUAL_TAILED, Questions
+from fastmix.quantities import Estimand, is_quantity
+from fastmix_kernels.maths.questions import EQUAL_TAILED, MEDIAN, Questions
 from fastmix_kernels.quadrature.lattice import Box, Cells, Flood
 from fastmix_kernels.quadrature.modes import Modes, stencil_for
 from fastmix_kernels.quadrature.smoothing import MAX_TERMS
@@ -26,6 +26,8 @@ MAX_AXES = 5
 _USUAL_CELLS, _MOST_WORK = 2**14, 3e8
 # Masses underflow past this depth.
 _DEEPEST = 600.0
+# The first step where a quantity's quantiles are wanted, in conditional standard deviations.
+_SMOOTHING_STEP = 0.66
 
 
 class Densities(NamedTuple):
@@ -66,7 +68,7 @@ def _box(size: int, collapsed: int) -> tuple[Box, Floats, Flags]:
     return Box(extent, offset.astype(float), collapsed), waves, crosses > 0
 
 
-def depth_for(accuracy: Accuracy, size: int, questions: Questions | None = None) -> float:
+def _depth_for(accuracy: Accuracy, size: int, questions: Questions | None = None) -> float:
     """Return how far below its top a normal density in `size` dimensions must be followed."""
     levels = () if questions is None else questions.constant[questions.kind >= EQUAL_TAILED]
     tail = accuracy.table_goal * (1 - max(levels)) if len(levels) else 1.0
@@ -82,13 +84,24 @@ class Lattices(Rule):
     #: In conditional standard deviations: the longest at which most posteriors of a study need no second lattice.
     first_step = 0.8
 
-    def __init__(self, model: Model, accuracy: Accuracy, densities: Densities, modes: Modes, depth: float) -> None:
+    def __init__(
+        self,
+        model: Model,
+        accuracy: Accuracy,
+        densities: Densities,
+        modes: Modes,
+        questions: Questions | None = None,
+        estimands: Sequence[Estimand] = (),
+    ) -> None:
+        """The first lattices suit these questions about these estimands."""
         super().__init__(model, accuracy)
         self._densities, self.axes = densities, modes.z.shape[2]
         self._box, self._waves, self._crosses = _box(modes.z.shape[2], densities.collapsed)
+        smoothing = questions is not None and (questions.kind >= MEDIAN).any() and any(map(is_quantity, estimands))
+        step, depth = _SMOOTHING_STEP if smoothing else self.first_step, _depth_for(accuracy, self.axes, questions)
         gamma = np.zeros(len(modes.z)) if densities.gamma is None else densities.gamma
         self._frames, self._cliff = (
-            frames_about(modes, accuracy.goal, self.first_step, depth, gamma),
+            frames_about(modes, accuracy.goal, step, depth, gamma),
             np.zeros(len(modes.z)),
         )
         if (c := densities.collapsed) >= 0:

@@ -17,7 +17,7 @@ from fastmix.inference.joint_prior import JointPrior
 from fastmix.inference.ordering import Groups, alike
 from fastmix.inference.posterior import Posterior
 from fastmix.inference.quadrature.densities import chained, posterior_densities
-from fastmix.inference.quadrature.lattices import Lattices, depth_for
+from fastmix.inference.quadrature.lattices import Lattices
 from fastmix.inference.quadrature.rules import FOR_PLOTS, Accuracy
 from fastmix.inference.quadrature.solution import Quadrature, check_size
 from fastmix.inference.solution import Solution
@@ -44,10 +44,7 @@ def _favoured(tails: Tails, labels: tuple[bool, ...]) -> Groups:
                 densities, modes = posterior_densities(
                     model, prior, tails.block, np.array([0]), (order,), renamed=False
                 )
-                depth = depth_for(FOR_PLOTS, len(model.parameters))
-                log_masses.append(
-                    np.fmax(Lattices(model, FOR_PLOTS, densities, modes, depth).log_integrals()[0], -1e300)
-                )
+                log_masses.append(np.fmax(Lattices(model, FOR_PLOTS, densities, modes).log_integrals()[0], -1e300))
             if max(log_masses) - np.logaddexp.reduce(log_masses) > math.log(_CLEAR_ORDER):
                 members = orders[int(np.argmax(log_masses))]
         groups.append(members)

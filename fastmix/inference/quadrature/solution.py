@@ -14,7 +14,7 @@ from fastmix.inference.ordering import Groups, median_order, reorder
 from fastmix.inference.prediction import futures
 from fastmix.inference.quadrature.answers import answer, foretell, in_lanes
 from fastmix.inference.quadrature.densities import chained, posterior_densities
-from fastmix.inference.quadrature.lattices import Lattices, depth_for
+from fastmix.inference.quadrature.lattices import Lattices
 from fastmix.inference.quadrature.rules import FOR_PLOTS, WANTED, Accuracy, Nodes, rows_for
 from fastmix.inference.solution import Order, Solution
 from fastmix.models.model import Model
@@ -76,11 +76,10 @@ class Quadrature(Solution):
         return rough
 
     def _rule(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Lattices:
-        depth = depth_for(self._accuracy, len(self.model.parameters), questions)
         # Only a parameter, or a formula in them, depends on the order of the components.
         ordered = any(isinstance(one, str | Expression) for one in estimands)
         rows = self._densities.rows + sum(rows_for(self.model, one) for one in estimands)
-        arguments = self.model, self._accuracy, self._densities._replace(rows=rows), self._modes, depth
+        arguments = self.model, self._accuracy, self._densities._replace(rows=rows), self._modes, questions, estimands
         return _Relabelled(self._unchained, *arguments) if ordered and self._unchained else Lattices(*arguments)
 
     def answers(self, questions: Sequence[Question], estimands: Sequence[Estimand]) -> Floats:
