@@ -54,7 +54,9 @@ def _reliabilities(
     times = {column: one.t for column, one in enumerate(estimands) if isinstance(one, Reliability)}
     if not times or moments() not in questions or model._competing:
         return None
-    room = _aligned([(len(times), len(model.components)), (2, 3, MAX_SURVIVORS + 1), (3, MAX_NODES)])
+    room = _aligned(
+        [(len(times), len(model.components)), (2, 3, MAX_SURVIVORS + 1), (3, MAX_NODES), (len(times), 2, MAX_NODES + 1)]
+    )
     return Reliabilities(questions.index(moments()), np.array(list(times)), np.log(list(times.values())), *room)
 
 
@@ -82,11 +84,12 @@ def answer(
     shapes = ((n, 3, MAX_NODES), (n, 3, MAX_SURVIVORS + 1), (n, FIRST + 1), (count + 2, MAX_NODES), (count + N_MEANS,))
     packed_model, work = model._packed(CUMULATIVE), Work(*_aligned(shapes))
     times = block.lengths[:, SURVIVORS].sum(axis=1) * (not model._competing)
+    reliabilities = _reliabilities(model, questions, estimands)
     if n == 1 or times.min() <= 1:
-        answer_batches(packed_model, block, plan, work, _reliabilities(model, questions, estimands), cuts, out)
+        answer_batches(packed_model, block, plan, work, reliabilities, cuts, out)
     if n == 2 and times.max() > 1:
         sf = _aligned([(2, MAX_NODES, MAX_REMOVED + 1)])[0]
-        answer_progressive(packed_model, block, plan, work, sf, cuts, out)
+        answer_progressive(packed_model, block, plan, work, sf, reliabilities, cuts, out)
 
 
 def _aligned(shapes: Sequence[tuple[int, ...]]) -> list[Floats]:

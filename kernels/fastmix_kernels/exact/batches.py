@@ -28,12 +28,12 @@ from fastmix_kernels.exact.means import (
     rate_means,
     weight_means,
 )
-from fastmix_kernels.exact.reliability import Reliabilities, answer_reliabilities
+from fastmix_kernels.exact.reliability import Reliabilities, answer_reliabilities, greatest_h
 from fastmix_kernels.exact.statistics import FIXED, HAZARD, REVERSED, shared_rows
 from fastmix_kernels.likelihood.records import Block, Model, accumulate, tabulate
 from fastmix_kernels.maths.elementary import exp, expm1
 from fastmix_kernels.runtime.compiler import inner, kernel
-from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, maximum, some, splat, where
+from fastmix_kernels.runtime.lanes import WIDTH, Lanes, largest, some, splat, where
 from fastmix_kernels.runtime.slots import CUMULATIVE
 from fastmix_kernels.runtime.vectors import Vectors, integers, zeros
 
@@ -102,17 +102,6 @@ def _weigh_counts(model: Model, plan: Plan, work: Work, j: int, shared: Lanes, s
         share, power = share * pace * (work.own[j, C] + k if free else splat(1)) * (1 / (k + 1)), power * sf
 
 
-@inner
-def _latest_h(model: Model, j: int, origin: Vectors, times: Reliabilities) -> Lanes:
-    """Store a component's h at each time of a reliability, and return the greatest."""
-    greatest = splat(0)
-    for time in range(len(times.columns)):
-        times.h[time, j] = times.log_time[time]
-        tabulate(model.components[j], CUMULATIVE, origin, times.h[time][j : j + 1], times.h[time][j:])
-        greatest = maximum(greatest, times.h[time, j])
-    return greatest
-
-
 @kernel
 def answer_batches(
     model: Model, block: Block, plan: Plan, work: Work, times: Reliabilities | None, cuts: Cuts | None, out: Vectors
@@ -139,7 +128,7 @@ def answer_batches(
             h = work.own[j, H] = where(shared > 0, work.own[j, H], 0)
             held, burden = shared, h if form == REVERSED else shared * h
             if times is not None:
-                held, burden = held + 2, burden + 2 * _latest_h(model, j, origin, times)
+                held, burden = held + 2, burden + 2 * greatest_h(model, j, origin, times)
             if form != FIXED:
                 sizes[j] = place_nodes(plan, work, j, held, burden)
                 _integrate(work, j, form, sizes[j], n, scale)

@@ -5,16 +5,18 @@ r of the new ones, with the weight T_j(k, r) = (c_j)_(k + r) E[S^k S(t)^r] / (k!
 the rising factorial. If Z_r is the convolution of the T_j at (N, r), E R^r = r! Z_r / (Z_0 (Σ c + N)_r).
 """
 
+import math
 from typing import NamedTuple
 
 from fastmix_kernels.exact.answers import LEAST_SPREAD, vouch
 from fastmix_kernels.exact.means import MASS, RATE, SF, SHARE, TERM, C, Plan, Work, power_sums
 from fastmix_kernels.exact.statistics import FIXED
-from fastmix_kernels.likelihood.records import Model
+from fastmix_kernels.likelihood.records import Model, tabulate
 from fastmix_kernels.maths.elementary import exp, expm1
 from fastmix_kernels.runtime.arrays import Floats, Integers
 from fastmix_kernels.runtime.compiler import inner
-from fastmix_kernels.runtime.lanes import Lanes, largest, splat, where
+from fastmix_kernels.runtime.lanes import Lanes, largest, maximum, splat, where
+from fastmix_kernels.runtime.slots import CUMULATIVE
 from fastmix_kernels.runtime.vectors import Vectors
 
 
@@ -25,6 +27,25 @@ class Reliabilities(NamedTuple):
     h: Vectors  # [T, K, 8]
     series: Vectors  # [2, 3, MAX_SURVIVORS + 1, 8]: one component's T, and the convolution so far
     nodes: Vectors  # [3, MAX_NODES, 8]: the masses times S(t)^r
+    sf: Vectors  # [T, 2, MAX_NODES + 1, 8]: for `progressive`, each S(t) at the nodes, and last the sum of R or of R²
+
+
+@inner
+def greatest_h(model: Model, j: int, origin: Vectors, times: Reliabilities) -> Lanes:
+    """Store a component's h at each time of a reliability, and return the greatest."""
+    greatest = splat(0)
+    for time in range(len(times.columns)):
+        times.h[time, j] = times.log_time[time]
+        tabulate(model.components[j], CUMULATIVE, origin, times.h[time][j : j + 1], times.h[time][j:])
+        greatest = maximum(greatest, times.h[time, j])
+    return greatest
+
+
+@inner
+def vouch_moments(times: Reliabilities, time: int, mean: Lanes, square: Lanes, out: Vectors, batch: int) -> None:
+    """Answer from E R and E R², which are NaN in a lane that is in doubt."""
+    sound = (square > 1e-100) & (square - mean * mean > LEAST_SPREAD * square)
+    vouch(sound, mean, square - mean * mean, out, batch, times.row, times.columns[time])
 
 
 @inner
@@ -93,6 +114,5 @@ def answer_reliabilities(
             mean, square = where(shared == k, sums[1, k], mean), where(shared == k, 2 * sums[2, k], square)
         mean /= none * (concentration if free else splat(1))
         square /= none * (concentration * (concentration + 1) if free else splat(1))
-        sound = (concentration >= 0) & (none > 1e-30) & (none < 1e200) & (square > 1e-100)
-        sound &= square - mean * mean > LEAST_SPREAD * square
-        vouch(sound, mean, square - mean * mean, out, batch, asked.row, asked.columns[time])
+        sound = (concentration >= 0) & (none > 1e-30) & (none < 1e200)
+        vouch_moments(asked, time, where(sound, mean, math.nan), square, out, batch)

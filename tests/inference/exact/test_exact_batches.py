@@ -102,3 +102,12 @@ def test_linex_is_right_where_its_expectation_is_barely_finite():
     expected = -np.log1p(-2 / np.where(exposure > 2, exposure, np.nan))
     assert (abs(exposure - 2.01) < 0.01).any()
     np.testing.assert_allclose(results.estimates["estimate"], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("weights", [None, [0.4, 0.6]])
+def test_a_reliability_under_several_survivor_times(weights, monkeypatch):
+    model = fm.Mixture(fm.InverseChen(beta=1.5), fm.Lomax(rate=1), weights=weights)
+    prior = {name: "Beta(2, 2)" if name == "p1" else "Gamma(2, 1)" for name in model.parameters}
+    quantities = ["Reliability(1)", "Reliability(4)"]
+    study = study_of(model, "BinomialRemovals(20, 12, 0.2)", 8, ["SquaredError"], prior, quantities=quantities)
+    check_against_general(study, monkeypatch, 0.4)
