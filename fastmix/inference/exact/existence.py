@@ -15,6 +15,7 @@ from fastmix.inference.quadrature.rules import values_at_nodes
 from fastmix.models.functions import to_lanes
 from fastmix.models.model import Model
 from fastmix.quantities import MeanLife, Quantity, range_of
+from fastmix_kernels.exact.existence import is_finite
 from fastmix_kernels.exact.statistics import FIXED
 from fastmix_kernels.maths.questions import EXPONENTIAL, LOG_MOMENTS, MEDIAN, MOMENTS, POWER, Questions
 from fastmix_kernels.runtime.arrays import Flags, Floats
@@ -34,7 +35,7 @@ def tilts(questions: Questions) -> tuple[Floats, Floats]:
 def for_parameters(posteriors: Factored, questions: Questions) -> Flags:
     """Return [n, D, questions]: whether each answer exists."""
     (h, q), (order, decay) = tilts(questions), posteriors.limits
-    return (h < order[..., None]) & (-q < decay[..., None])
+    return is_finite(h, q, order[..., None], decay[..., None])
 
 
 def _log_weights(model: Model, u: Floats) -> Floats:

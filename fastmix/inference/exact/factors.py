@@ -12,6 +12,7 @@ import numpy as np
 from fastmix import priors
 from fastmix.inference.joint_prior import JointPrior
 from fastmix.models.model import Model
+from fastmix_kernels.exact.existence import is_proper
 from fastmix_kernels.exact.statistics import FACTOR, FIXED, HAZARD, REVERSED, Statistics, gather_statistics
 from fastmix_kernels.likelihood.records import SURVIVORS, Block
 from fastmix_kernels.runtime import reasons
@@ -101,7 +102,7 @@ class Factored:
     def fault(self) -> Integers:
         """[n]: the reason why there is no posterior, or -1."""
         b, c = self.factors["b"], self.factors["c"]
-        proper = ((self.orders > 0) & (b > 0) & ((c > 0) | (self.model.weights is not None))).all(axis=1)
+        proper = (is_proper(self.orders, b) & (is_proper(c, math.inf) | (self.model.weights is not None))).all(axis=1)
         sound = np.isfinite(b).all(axis=1) & ~np.isnan(self.h).any(axis=(1, 2))
         return np.where(sound, np.where(proper, -1, reasons.IMPROPER), reasons.NUMERICAL)
 

@@ -4,7 +4,7 @@
 2. a table of one parameter's marginal posterior;
 3. nodes over the whole posterior.
 
-Whether a posterior is proper, and an expectation finite, is decided once, between the first and the second.
+One set of rules, in `fastmix_kernels.exact.existence`, decides whether a posterior is proper and an expectation finite.
 """
 
 import copy

@@ -1,12 +1,12 @@
 """Expectations for eight data sets with one survivor time: the quick way, for the usual data set of a study.
 
-It refuses nothing. A lane that comes near overflow or cancellation, or whose posterior may be improper, has NaN for its
-whole mass, and its answers are left to the general kernels.
+A lane that comes near overflow or cancellation has NaN for its whole mass, and its answers are left to the general
+kernels.
 """
 
 import math
 
-from fastmix_kernels.exact.answers import store_answers
+from fastmix_kernels.exact.answers import can_hold, refuse_improper, store_answers
 from fastmix_kernels.exact.intervals import Cuts, cut_rate, cut_weight
 from fastmix_kernels.exact.means import (
     MASS,
@@ -120,12 +120,14 @@ def answer_batches(
         shared, concentration = where(usual, shared, 0), where(usual, concentration + shared, math.nan)
         # S over the share that survived, and p times that share, keep the terms near those of a Poisson series.
         n, scale = int(largest(shared)), 1 + failures / (shared + 1)
+        plain = usual & ((shared == 0) | (splat(components) > 1))
         for j in range(components):
             part, form = model.components[j], plan.prior[j].form
             if folded:
                 accumulate(part, CUMULATIVE, origin, block, (start, stop), work.own[j][B:])
             tabulate(part, CUMULATIVE, origin, block.log_time[start : start + min(n, 1)], work.own[j][H:])
             h = work.own[j, H] = where(shared > 0, work.own[j, H], 0)
+            plain &= ((shared == 0) | can_hold(part.reversed, h)) & (work.own[j, B] < math.inf)
             held, burden = shared, h if form == REVERSED else shared * h
             if times is not None:
                 held, burden = held + 2, burden + 2 * greatest_h(model, j, origin, times)
@@ -144,11 +146,12 @@ def answer_batches(
             if rate >= 0:
                 _weigh_nodes(work, j, sizes[j], n, whole)
                 rate_means(plan, work, j, sizes[j])
-                store_answers(plan, work.means, work.own[j, A], work.own[j, B], out, batch, rate)
+                store_answers(plan, work.means, work.own[j, A], work.own[j, B], plain, out, batch, rate)
                 if cuts is not None:
                     cut_rate(plan, work, cuts, j, sizes[j], out, batch, rate)
             if model.sticks + j < len(model.domain):
                 weight_means(plan, work, j, n, whole, concentration)
-                store_answers(plan, work.means, work.own[j, C], splat(math.inf), out, batch, model.sticks + j)
+                store_answers(plan, work.means, work.own[j, C], splat(math.inf), plain, out, batch, model.sticks + j)
                 if cuts is not None:
                     cut_weight(plan, work, cuts, j, n, concentration, out, batch, model.sticks + j)
+        refuse_improper(model, plan, work, plain, out, batch)

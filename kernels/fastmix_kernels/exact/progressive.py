@@ -7,7 +7,7 @@ takes factors of p + (1 - p) for the rest. The moments of R(t) follow from the s
 
 import math
 
-from fastmix_kernels.exact.answers import store_answers
+from fastmix_kernels.exact.answers import can_hold, refuse_improper, store_answers
 from fastmix_kernels.exact.intervals import Cuts, cut_rate, cut_weight
 from fastmix_kernels.exact.means import (
     MASS,
@@ -147,6 +147,7 @@ def answer_progressive(
             n, concentration = n + int(largest(units[row])), where(units[row] >= 0, concentration, math.nan)
         if len(units) < 2 or max(n, len(units)) > MAX_REMOVED:
             continue
+        plain = splat(0) == 0
         for j in range(2):
             tabulate(model.components[j], CUMULATIVE, origin, block.log_time[start:stop], h)
             held, burden = splat(n), splat(0)
@@ -154,6 +155,8 @@ def answer_progressive(
                 held, burden = held + 2, 2 * greatest_h(model, j, origin, times)
             for row in range(len(units)):
                 burden += where(units[row] > 0, units[row] * h[row], 0)
+                plain &= (units[row] == 0) | ((units[row] > 0) & can_hold(model.components[j].reversed, h[row]))
+            plain &= work.own[j, B] < math.inf
             sizes[j], work.nodes[j, RATE, 0], work.nodes[j, MASS, 0] = 1, 1, 1
             if plan.prior[j].form != FIXED:
                 sizes[j] = place_nodes(plan, work, j, held, burden)
@@ -176,11 +179,12 @@ def answer_progressive(
             if rate >= 0:
                 rate_means(plan, work, j, sizes[j])
                 work.means[len(plan.asked) + MEAN] += where(sound, 0, splat(math.nan))
-                store_answers(plan, work.means, work.own[j, A], work.own[j, B], out, batch, rate)
+                store_answers(plan, work.means, work.own[j, A], work.own[j, B], plain, out, batch, rate)
                 if cuts is not None:
                     cut_rate(plan, work, cuts, j, sizes[j], out, batch, rate)
         if free:
             weight_means(plan, work, 0, n, where(sound, whole, math.nan), concentration + n)
-            store_answers(plan, work.means, work.own[0, C], splat(math.inf), out, batch, model.sticks)
+            store_answers(plan, work.means, work.own[0, C], splat(math.inf), plain, out, batch, model.sticks)
             if cuts is not None:
                 cut_weight(plan, work, cuts, 0, n, concentration + n, out, batch, model.sticks)
+        refuse_improper(model, plan, work, plain, out, batch)
