@@ -1,5 +1,6 @@
 """The other Bayesian methods against plain versions, and how their cost grows."""
 
+import contextlib
 from functools import partial
 
 import numpy as np
@@ -22,7 +23,12 @@ def study(scheme, method, **more):
 
 def cells(ours, plain, scheme, method, **more):
     def sample(rng):
-        return [study(scheme, method, replications=1, seed=int(rng.integers(2**31))).dataset(scheme, 0)]
+        """A data set on which the method does not break down."""
+        while True:
+            data = study(scheme, method, replications=1, seed=int(rng.integers(2**31))).dataset(scheme, 0)
+            with contextlib.suppress(fm.NoEstimateError):
+                fm.posterior(MODEL, data, PRIOR, method).estimate()
+                return [data]
 
     in_a_study = replications(partial(study, scheme, method, **more))
     race = Race({"fastmix": fits(ours, sample), "plain": fits(plain, sample), "study": in_a_study})
