@@ -37,7 +37,7 @@ from fastmix_kernels.runtime.slots import CUMULATIVE
 from fastmix_kernels.runtime.vectors import Vectors, integers, scratch, zeros
 
 #: The work grows with the square of the survivors. Past so many a lattice is quicker.
-MAX_REMOVED = 100
+MAX_REMOVED = 200
 
 
 @inner
