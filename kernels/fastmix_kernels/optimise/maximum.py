@@ -11,7 +11,7 @@ from fastmix_kernels.optimise.newton import BOUNDARY, CONVERGED, Climb, Rules, c
 from fastmix_kernels.optimise.spikes import has_spike, sharpest_curvature
 from fastmix_kernels.optimise.starts import Starts, Survey, place, survey
 from fastmix_kernels.optimise.walls import confine, hold
-from fastmix_kernels.runtime.compiler import inline, inner, kernel
+from fastmix_kernels.runtime.compiler import inline, kernel
 from fastmix_kernels.runtime.lanes import Lanes, Mask, some, splat, where
 from fastmix_kernels.runtime.reasons import COLLAPSED, EMPTY_COMPONENT, NO_FAILURES, NOT_CONVERGED
 from fastmix_kernels.runtime.vectors import Vectors, scratch, zeros
@@ -34,7 +34,7 @@ class Maxima(NamedTuple):
     anchor: Vectors
 
 
-@inner
+@inline
 def likelihood(model: Model, block: Block, batch: int, u: Vectors, extra: int, jet: Vectors) -> None:
     confine(model, block, batch, u)
     log_likelihood(model, block, batch, u, 2, jet)
@@ -80,7 +80,7 @@ def _beats(ending: Lanes, height: Lanes, status: Lanes, best: Lanes) -> Mask:
     return height > best + where(ending >= 0, _UNSURE * tie, where(status >= 0, -_UNSURE * tie, tie))
 
 
-@inner
+@inline
 def _keep(chosen: Mask, found: Vectors, kept: Vectors) -> None:
     for i in range(len(found)):
         kept[i] = where(chosen, found[i], kept[i])

@@ -148,7 +148,7 @@ def _factorise_damped(matrix: Vectors, damping: Lanes, factor: Vectors) -> tuple
     return damping, least
 
 
-@inner
+@inline
 def _direction(model: Model, climb: Climb, damping: Lanes, step: Vectors, level: Vectors) -> _Newton:
     """Store Newton's step, in the straightened coordinates, and each sheared component's level."""
     size, u = len(step), climb.u
@@ -171,7 +171,7 @@ def _direction(model: Model, climb: Climb, damping: Lanes, step: Vectors, level:
     return _Newton(gain, stride, damping, where(curved & (damping == 0), least, 0))
 
 
-@inner
+@inline
 def _move(model: Model, climb: Climb, step: Vectors, level: Vectors, length: Lanes, snap: Mask, trial: Vectors) -> None:
     """Store the point `length` steps away; where `snap`, a coordinate drifting to an allowed edge is put on it."""
     for i in range(len(step)):
