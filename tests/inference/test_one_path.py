@@ -1,5 +1,9 @@
 """Every method gives a data set the same results alone as in a study."""
 
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -59,3 +63,18 @@ def test_alone_and_in_a_study(name, labelled, monkeypatch):
         own, ends = alone(name, study.dataset(SCHEME, i))
         np.testing.assert_allclose(estimates[i], own, rtol=for_estimates)
         np.testing.assert_allclose(np.column_stack([lower[i], upper[i]]), np.reshape(ends, (-1, 2)), rtol=for_ends)
+
+
+def test_a_pickled_posterior_answers_in_another_process(tmp_path):
+    """Compiled code lies at other addresses there."""
+    data = fm.TypeII(40, 30).sample("Mixture(Exponential(rate=8), Exponential(rate=0.4), weights=[0.5, 0.5])", 1)
+    posteriors = [fm.posterior(MODEL, data, PRIOR, name) for name in METHODS if as_method(name).estimator.bayesian]
+    expected = [post.estimate(of="Hazard(1)") for post in posteriors]
+    (tmp_path / "kept").write_bytes(pickle.dumps(posteriors))
+    script = """
+import pickle, sys
+for post in pickle.load(open(sys.argv[1], "rb")):
+    print(post.estimate("Entropy(-1.001)", of="Hazard(1)"))
+"""
+    run = subprocess.run([sys.executable, "-c", script, tmp_path / "kept"], capture_output=True, text=True)
+    assert list(map(float, run.stdout.split())) == pytest.approx(expected, rel=1e-2), run.stderr

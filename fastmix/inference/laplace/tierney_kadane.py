@@ -32,10 +32,7 @@ class _Ratios:
     """
 
     def __init__(self, method: "TierneyKadane", estimand: Estimand) -> None:
-        model = method.model
-        self.method, self.real = method, is_real(model, estimand)
-        self.packed = climbing_model(model, frozenset(slots_for(model, estimand, 2)))
-        self.integrand = method.integrand._replace(target=target(model, estimand), quantity=is_quantity(estimand))
+        self.method, self.estimand, self.real = method, estimand, is_real(method.model, estimand)
         self.base, self.psi, variance = self._integrate(0.0, exponential=False)
         with np.errstate(all="ignore"):
             self.centre, self.sd = self.psi if self.real else np.exp(self.psi), np.sqrt(variance)
@@ -43,10 +40,13 @@ class _Ratios:
         self._slopes: dict[bool, tuple[Floats, Floats]] = {}
 
     def _integrate(self, constant: Floats | float, exponential: bool) -> Floats:
-        method, integrand = self.method, self.integrand._replace(exponential=exponential)
+        method, estimand = self.method, self.estimand
+        aim, slots = target(method.model, estimand), frozenset(slots_for(method.model, estimand, 2))
+        integrand = method.integrand._replace(target=aim, quantity=is_quantity(estimand), exponential=exponential)
         out, constants = np.empty((3, *method.status.shape)), np.full(method.status.shape, constant, float)
         size = len(method.model.parameters)
-        with_room(size, tierney_kadane.integrate, self.packed, method.block, integrand, method.modes, constants, out)
+        packed = climbing_model(method.model, slots)
+        with_room(size, tierney_kadane.integrate, packed, method.block, integrand, method.modes, constants, out)
         return out
 
     def _log_ratio(self, constant: Floats | float, exponential: bool) -> Floats:

@@ -1,6 +1,5 @@
 """The posteriors of a block, by quadrature."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -62,6 +61,7 @@ class Quadrature(Solution):
     def __init__(self, tails: Tails, size: int, groups: Groups, accuracy: Accuracy) -> None:
         super().__init__(tails.model, tails.prior, tails.block)
         self._moments, self._accuracy = Moments(tails), accuracy
+        self._made_from = tails, size, groups
         status = np.where(propriety.improper(tails), reasons.IMPROPER, -1).ravel()
         status[size:] = reasons.NUMERICAL
         chosen = np.flatnonzero(status < 0)
@@ -70,10 +70,12 @@ class Quadrature(Solution):
         #: [batches × 8]: the reason why there is no posterior, or -1.
         self.status = np.where((status < 0) & (self._modes.height.max(axis=1) == -np.inf), reasons.NO_MODE, status)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The densities hold addresses of compiled code, so another process must make its own."""
+        return Quadrature, (*self._made_from, self._accuracy)
+
     def rough(self) -> Solution:
-        rough = copy.copy(self)
-        rough._accuracy = FOR_PLOTS
-        return rough
+        return Quadrature(*self._made_from, FOR_PLOTS)
 
     def _rule(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Lattices:
         # Only a parameter, or a formula in them, depends on the order of the components.
