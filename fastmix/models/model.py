@@ -104,16 +104,6 @@ class Model:
         """Whether it is a family or a mixture, with no shared parameter, threshold or covariate."""
         return not (self._competing or self._shared or self._covariates or self._shifted)
 
-    def _require_plain(self, what: str) -> None:
-        for present, feature in (
-            (self._covariates, "covariates"),
-            (self._competing, "competing risks"),
-            (self._shared, "shared parameters"),
-            (self._shifted, "a threshold"),
-        ):
-            if present:
-                raise ModelError(f"{what} is not available for a model with {feature}.")
-
     def _require_one_distribution(self, what: str) -> None:
         if self._covariates:
             raise ModelError(f"{what} needs one distribution for all the units, and a Regression has one for each.")

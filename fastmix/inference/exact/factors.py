@@ -82,11 +82,6 @@ class Factored:
         return owners(self.model)
 
     @cached_property
-    def ranges(self) -> Floats:
-        """[D, 2]: each parameter's least and greatest value."""
-        return np.array([(0.0, 1.0 if domain == "weight" else math.inf) for domain in self.model.domains])
-
-    @cached_property
     def orders(self) -> Floats:
         """[n, K]: near 0 the density of log λ falls like λ to this power."""
         return self.factors["a"] + self.own.sum(axis=2)
