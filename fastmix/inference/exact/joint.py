@@ -89,9 +89,10 @@ class Joint:
             return modes_from(self._densities, _starts(self._posteriors))
 
     def _lattices(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Lattices:
-        return _ExactLattices(
-            self._posteriors.model, self._accuracy, self._densities, self._modes, questions, estimands
-        )
+        accuracy, costly = self._accuracy, MeanResidualLife | Quantile if self._size <= 3 else MeanResidualLife
+        if any(isinstance(one, costly) for one in estimands):
+            accuracy = accuracy._replace(most_cells=min(accuracy.most_cells, _MOST_SOLVED))
+        return _ExactLattices(self._posteriors.model, accuracy, self._densities, self._modes, questions, estimands)
 
     def rules(self, questions: Questions | None = None, estimands: Sequence[Estimand] = ()) -> Iterator[Rule]:
         """Yield the rules to try in turn: a lattice, if that has few enough axes, and then Sobol points."""
@@ -102,10 +103,6 @@ class Joint:
             yield Sobol(self._posteriors, self._accuracy._replace(goal=goal, bar=_SOBOL_BAR))
 
     def _answer_plainly(self, estimands: Sequence[Estimand], questions: Questions, out: Floats) -> None:
-        if any(
-            isinstance(one, MeanResidualLife) or (isinstance(one, Quantile) and self._size <= 3) for one in estimands
-        ):
-            self._accuracy = self._accuracy._replace(most_cells=min(self._accuracy.most_cells, _MOST_SOLVED))
         for rule in self.rules(questions, estimands) if (out == WANTED).any() else ():
             answer(rule, estimands, questions, out)
 
@@ -138,8 +135,10 @@ class Joint:
         strong = (h > 0.5 * order) | (-q > 0.5 * decay) | (np.sqrt(order) * abs(np.log1p(q / decay)) > _FAR)
         strong &= self._size <= MAX_AXES
         for own, name in zip(out, estimands):
-            far = strong[:, names.index(name)] & (own[..., 0] == WANTED) if name in names else strong[:, 0, :0]
+            if not isinstance(name, str):
+                continue
+            far = strong[:, names.index(name)] & (own[..., 0] == WANTED)
             for row in np.flatnonzero(far.any(axis=0)):
                 some = Joint(self._posteriors[far[:, row]], self._accuracy)
-                own[far[:, row], row] = some._answer_by_tilting(str(name), Question(*(part[row] for part in questions)))
+                own[far[:, row], row] = some._answer_by_tilting(name, Question(*(part[row] for part in questions)))
         self._answer_plainly(estimands, questions, out)

@@ -8,6 +8,7 @@ import numpy as np
 from fastmix.inference.checks.moments import Moments
 from fastmix.inference.checks.tails import Tails
 from fastmix.inference.prediction import futures
+from fastmix.inference.quadrature.answers import in_lanes
 from fastmix.inference.quadrature.rules import normalised, values_at_nodes
 from fastmix.inference.solution import Order, Solution
 from fastmix.inference.stopping import checkpoint
@@ -24,8 +25,6 @@ from fastmix_kernels.runtime.slots import DENSITY, SURVIVAL
 
 #: Data sets are summarised in groups of about so many draws, which stay in the processor's cache from pass to pass.
 _DRAWS_AT_ONCE = 1 << 17
-#: A quantity may be slow, so Ctrl-C is looked for after so many cells.
-_CELLS_AT_ONCE = 2048
 #: A single fit's predictive quantiles invert its own cdf to this. A study's need only this share of 1 / √draws.
 _TOLERANCE, _SHARE_OF_ERROR = 1e-10, 0.03
 
@@ -51,20 +50,11 @@ class Drawn(Solution):
         """Return some data sets' draws, end to end: [cells, D, 8]."""
         return self._chains.u[group].reshape(-1, len(self.model.parameters), WIDTH)
 
-    def _logs(self, estimand: Estimand, u: Floats) -> Floats:
-        if isinstance(estimand, str):
-            return values_at_nodes(self.model, estimand, u)
-        logs = np.empty((len(u), WIDTH))
-        for cells in (slice(first, first + _CELLS_AT_ONCE) for first in range(0, len(u), _CELLS_AT_ONCE)):
-            checkpoint()
-            logs[cells] = values_at_nodes(self.model, estimand, u[cells])
-        return logs
-
     def _sample(self, estimand: Estimand, group: slice) -> summaries.Sample:
         """The last one is kept, since a single fit asks one question after another."""
         if (last := self._last) and last[0] == (estimand, group):
             return last[1]
-        logs = values = self._logs(estimand, self._cells(group))
+        logs = values = values_at_nodes(self.model, estimand, self._cells(group))
         if not is_real(self.model, estimand):
             summaries.exponentiate(logs, values := np.empty_like(logs))
         shape, age = (group.stop - group.start, -1, WIDTH), self._chains.age[group]
@@ -83,12 +73,8 @@ class Drawn(Solution):
 
     def _in_lanes(self, found: Floats) -> Floats:
         """Turn [data sets, ...] into [batches, ..., 8], with the reasons of the data sets that have no posterior."""
-        out, missing = np.full((self.block.batches * WIDTH, *found.shape[1:]), np.nan), self._status >= 0
-        out[: len(found)] = found
-        out[np.flatnonzero(missing)] = reasons.refusals(self._status[missing].astype(float)).reshape(
-            -1, *[1] * (found.ndim - 1)
-        )
-        return np.moveaxis(out.reshape(self.block.batches, WIDTH, *found.shape[1:]), 1, -1)
+        status = self._status.reshape(-1, *[1] * (found.ndim - 1))
+        return in_lanes(np.where(status < 0, found, reasons.refusals(status.astype(float))), self.block.batches)
 
     def _answer(self, questions: Sequence[Question], estimand: Estimand, strict: tuple[bool, bool]) -> Floats:
         """Return [data sets, questions, 2]."""
