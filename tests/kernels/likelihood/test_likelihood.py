@@ -30,13 +30,9 @@ def messy_data(labels):
     return fm.LifeData(time, failed, component, rng.integers(0, 4, 60), upper, time / 2 * (rng.random(60) < 0.3))
 
 
-def check_jets(model, data):
-    size = len(model.parameters)
-    u = np.linspace(0.4, -0.3, size)
-    full = jet(model, data, u, 3)
-    values = dict(zip(model.parameters, model._values(u)))
-    assert full[0] == pytest.approx(naive.loglik(model.at(**values), data), rel=1e-12)
-    np.testing.assert_allclose(jet(model, data, u, 3, pooled=False), full, rtol=1e-10, atol=1e-10)
+def check_derivatives(model, data, u, full):
+    """The jet of order 3 must hold the lower orders, and agree with their differences."""
+    size = len(u)
     np.testing.assert_allclose(jet(model, data, u, 2), full[: jet_size(size, 2)], rtol=1e-10, atol=1e-10)
     assert jet(model, data, u, 0)[0] == pytest.approx(full[0], rel=1e-13)
     slope = [(jet(model, data, u + h, 2) - jet(model, data, u - h, 2)) / 2e-5 for h in 1e-5 * np.eye(size)]
@@ -44,6 +40,16 @@ def check_jets(model, data):
         analytic = full[[1 + i, second(size, i, j), third(size, i, j, k)]]
         numeric = [slope[i][0], slope[j][1 + i], slope[k][second(size, i, j)]]
         np.testing.assert_allclose(analytic, numeric, rtol=1e-6, atol=1e-6)
+
+
+def check_jets(model, data):
+    size = len(model.parameters)
+    u = np.linspace(0.4, -0.3, size)
+    full = jet(model, data, u, 3)
+    values = dict(zip(model.parameters, model._values(u)))
+    assert full[0] == pytest.approx(naive.loglik(model.at(**values), data), rel=1e-12)
+    np.testing.assert_allclose(jet(model, data, u, 3, pooled=False), full, rtol=1e-10, atol=1e-10)
+    check_derivatives(model, data, u, full)
 
 
 @pytest.mark.parametrize("name", [name for name in naive.LOG_SF if name != "NeverFails"])

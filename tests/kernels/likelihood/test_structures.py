@@ -1,7 +1,5 @@
 """The likelihood and the quantities of competing risks, shared parameters, thresholds and regressions."""
 
-import itertools
-
 import numpy as np
 import pytest
 
@@ -10,9 +8,8 @@ from fastmix.inference.likelihoods import climbing_model
 from fastmix.models.model import as_model
 from fastmix.quantities import as_estimand, slots_for, target, values_at
 from fastmix_kernels.laplace.lindley import project
-from fastmix_kernels.maths.jets import jet_size, second, third
 from tests import naive_models
-from tests.kernels.likelihood.test_likelihood import jet
+from tests.kernels.likelihood.test_likelihood import check_derivatives, jet
 
 
 def messy_data(rows=40):
@@ -49,18 +46,12 @@ MODELS = [
 def test_the_likelihood_matches_its_twin_and_finite_differences(text):
     data = messy_data()
     model = as_model(text)._for(data)
-    u, size = somewhere(model), len(model.parameters)
+    u = somewhere(model)
     full, values = jet(model, data, u, 3), model._values(u)
     np.testing.assert_allclose(model._coordinates(values), u, atol=1e-12)
     assert full[0] == pytest.approx(naive_models.loglik(model.at(**dict(zip(model.parameters, values))), data), 1e-10)
     np.testing.assert_allclose(jet(model, data, u, 3, pooled=False), full, rtol=1e-9, atol=1e-9)
-    np.testing.assert_allclose(jet(model, data, u, 2), full[: jet_size(size, 2)], rtol=1e-10, atol=1e-10)
-    assert jet(model, data, u, 0)[0] == pytest.approx(full[0], rel=1e-13)
-    slope = [(jet(model, data, u + h, 2) - jet(model, data, u - h, 2)) / 2e-5 for h in 1e-5 * np.eye(size)]
-    for k, j, i in itertools.combinations_with_replacement(range(size), 3):
-        analytic = full[[1 + i, second(size, i, j), third(size, i, j, k)]]
-        numeric = [slope[i][0], slope[j][1 + i], slope[k][second(size, i, j)]]
-        np.testing.assert_allclose(analytic, numeric, rtol=1e-6, atol=1e-6)
+    check_derivatives(model, data, u, full)
 
 
 def test_the_integral_for_a_known_cause_resolves_a_sharp_rival():
